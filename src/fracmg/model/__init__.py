@@ -1,0 +1,1 @@
+"""What is solved and where: problems, formulas and meshes."""

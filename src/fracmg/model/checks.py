@@ -1,0 +1,79 @@
+"""Argument checks whose messages name the field and the cause."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Callable, Collection
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Map = Callable[[Array], Array]
+
+
+def real(name: str, value: object) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"{name} must be a real number, got {value!r}")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, got {number}")
+    return number + 0.0  # -0.0 and 0.0 are one value, also in cache keys
+
+
+def positive(name: str, value: object) -> float:
+    number = real(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be positive, got {number:g}")
+    return number
+
+
+def fraction(name: str, value: object, *, closed: bool = False) -> float:
+    """A number in (0, 1), or in [0, 1] if `closed`."""
+    number = real(name, value)
+    if closed and not 0 <= number <= 1:
+        raise ValueError(f"{name} must lie between 0 and 1, got {number!r}")
+    if not closed and not 0 < number < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, got {number!r}")
+    return number
+
+
+def whole(name: str, value: object, least: int = 1) -> int:
+    number = real(name, value)
+    if not number.is_integer() or number < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, got {number:g}")
+    return int(number)
+
+
+def pair(name: str, value: object) -> tuple[float, float]:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        raise ValueError(f"{name} must be a pair of numbers, got {value!r}")
+    return real(name, value[0]), real(name, value[1])
+
+
+def interval(name: str, value: object) -> tuple[float, float]:
+    start, end = pair(name, value)
+    if not 0 < end - start < math.inf:
+        raise ValueError(f"{name} must run from a smaller to a larger number, got {value!r}")
+    return start, end
+
+
+def choice(name: str, value: object, known: Collection[str]) -> str:
+    if isinstance(value, str) and value in known:
+        return value
+    nearest = difflib.get_close_matches(str(value)[:100], known, n=1, cutoff=0.5)
+    hint = f"did you mean {nearest[0]!r}? Known" if nearest else "known"
+    raise ValueError(f"unknown {name} {value!r}; {hint}: {', '.join(known)}")
+
+
+def instance(name: str, value: object, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} must be a fracmg.{kind.__name__}, got {type(value).__name__}")

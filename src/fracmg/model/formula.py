@@ -1,0 +1,156 @@
+"""Formulas as text: parsed into a tree that is checked and interpreted, never executed."""
+
+import ast
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from fracmg.model import checks
+
+MAX_LENGTH = 2000
+MAX_DEPTH = 200
+
+_VARIABLES = ("x", "r", "beta", "gamma")
+_CONSTANTS = {"pi": math.pi, "e": math.e}
+_FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
+    **{
+        name: (1, getattr(np, name))
+        for name in (
+            *("sin", "cos", "tan", "asin", "acos", "atan", "arcsin", "arccos", "arctan"),
+            *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+            *("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "cbrt"),
+            *("abs", "sign", "floor", "ceil"),
+        )
+    },
+    "ln": (1, np.log),
+    "gamma": (1, special.gamma),
+    "erf": (1, special.erf),
+    "erfc": (1, special.erfc),
+    "heaviside": (1, lambda x: np.heaviside(x, 0.5)),
+    "min": (2, np.minimum),
+    "max": (2, np.maximum),
+    "pow": (2, np.power),
+    "atan2": (2, np.arctan2),
+    "betainc": (3, special.betainc),
+    "where": (3, np.where),
+}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
+}
+_SPELLINGS = str.maketrans(
+    {"^": "**", "−": "-", "–": "-", "×": "*", "β": "beta", "γ": "gamma", "π": "pi"}
+)
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A checked formula. `text` is the same for all spellings of it."""
+
+    text: str
+    tree: ast.expr
+
+    def evaluate(self, variables: Mapping[str, Any], right_end: float) -> Any:
+        """The value for `variables`; `right_end - x` is read as r, which does not cancel."""
+
+        def value(node: ast.expr) -> Any:
+            match node:
+                case ast.Constant(number):
+                    return number
+                case ast.Name(name):
+                    return _CONSTANTS[name] if name in _CONSTANTS else variables[name]
+                case ast.BinOp(ast.Constant(end), ast.Sub(), ast.Name("x")) if end == right_end:
+                    return variables["r"]
+                case ast.BinOp(left, operator, right):
+                    return _OPERATORS[type(operator)](value(left), value(right))
+                case ast.UnaryOp(sign, operand):
+                    return _OPERATORS[type(sign)](value(operand))
+                case ast.Call(ast.Name(name), arguments):
+                    return _FUNCTIONS[name][1](*map(value, arguments))
+                case ast.IfExp(condition, then, otherwise):
+                    return np.where(value(condition), value(then), value(otherwise))
+                case ast.BoolOp(connective, terms):
+                    return 1.0 * reduce(_OPERATORS[type(connective)], map(value, terms))
+                case ast.Compare(first, relations, rest):
+                    sides = [value(side) for side in (first, *rest)]
+                    holds = (
+                        _OPERATORS[type(relation)](*sides[k : k + 2])
+                        for k, relation in enumerate(relations)
+                    )
+                    return 1.0 * reduce(np.logical_and, holds)
+            raise AssertionError(f"unchecked node {node}")
+
+        return value(self.tree)
+
+
+@lru_cache(maxsize=1024)
+def parse_formula(field: str, text: str) -> Formula:
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"{field}: a formula may have {MAX_LENGTH} characters, got {len(text)}")
+    source = " ".join(text.lower().translate(_SPELLINGS).split())
+    try:
+        if "#" in source:  # Python's parser would drop the rest as a comment
+            raise ValueError("'#' is not allowed")
+        with warnings.catch_warnings(action="ignore", category=SyntaxWarning):
+            tree = ast.parse(source, mode="eval").body
+        _normalise(tree, depth=0)
+    except SyntaxError as error:
+        cause = error.msg
+    except (RecursionError, MemoryError):
+        cause = "it is nested too deeply"
+    except ValueError as error:
+        cause = str(error)
+    else:
+        return Formula(ast.unparse(tree), tree)
+    shown = text if len(text) <= 60 else text[:57] + "..."
+    raise ValueError(f"{field}: cannot read the formula {shown!r}: {cause}")
+
+
+def _normalise(node: ast.expr, depth: int) -> None:
+    """Refuse all but arithmetic, and make every number a float, so that 9^9^9 just overflows."""
+    if depth > MAX_DEPTH:
+        raise ValueError(f"it is nested more than {MAX_DEPTH} deep")
+    children: list[ast.expr] = []
+    match node:
+        case ast.Constant(number) if type(number) in (int, float):
+            node.value = checks.real("a number", number)
+        case ast.Name(name):
+            checks.choice("name", name, (*_VARIABLES, *_CONSTANTS))
+        case ast.Call(ast.Name(name), children, []):
+            arity = _FUNCTIONS[checks.choice("function", name, _FUNCTIONS)][0]
+            if len(children) != arity:
+                raise ValueError(f"{name} takes {arity} argument(s), got {len(children)}")
+        case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
+            children = [left, right]
+        case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+            children = [operand]
+        case ast.Compare(first, relations, rest) if all(type(r) in _OPERATORS for r in relations):
+            children = [first, *rest]
+        case ast.BoolOp(_, terms):
+            children = terms
+        case ast.IfExp(condition, then, otherwise):
+            children = [condition, then, otherwise]
+        case ast.Tuple():
+            raise ValueError("a comma only separates a function's arguments; write 0.5, not 0,5")
+        case _:
+            raise ValueError(f"{ast.unparse(node)[:40]!r} is not allowed")
+    for child in children:
+        _normalise(child, depth + 1)
