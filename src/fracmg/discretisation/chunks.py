@@ -1,0 +1,62 @@
+"""Work on long arrays in parts that stay in cache, on several cores when there is enough of it.
+
+The parts do not depend on the number of threads, so neither do the results.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+CHUNK = 2**17  # array entries
+_MAX_THREADS = 4  # memory bandwidth is spent by then
+_THREADED_FROM = 2**14  # unknowns
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def chunks(count: int, entries_each: int) -> list[slice]:
+    step = max(1, CHUNK // entries_each)
+    return [slice(first, min(first + step, count)) for first in range(0, count, step)]
+
+
+def in_parallel(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """`work` on each item, in order. numpy releases the GIL, so threads do run side by side."""
+    if len(items) < 2 or (threads := _available_threads()) < 2:
+        return [work(item) for item in items]
+    with serial_blas():
+        return list(_pool(threads, os.getpid()).map(work, items))
+
+
+@contextmanager
+def serial_blas(n: int = _THREADED_FROM) -> Iterator[None]:
+    """Keep BLAS to one thread for a large n: its idle threads spin on the cores that ours need."""
+    with ExitStack() as stack:
+        # The limit is global, so only the first of several callers sets and restores it.
+        if n >= _THREADED_FROM and _limiting.acquire(blocking=False):
+            stack.callback(_limiting.release)
+            stack.enter_context(_blas().limit(limits=1, user_api="blas"))
+        yield
+
+
+_limiting = threading.Lock()
+_blas = cache(ThreadpoolController)
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """One for each process, because a fork does not inherit threads."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="fracmg")
+
+
+def _available_threads() -> int:
+    """OMP_NUM_THREADS if set, as Snakemake does for each job; else the cores we may use."""
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(int(asked) if asked.isdecimal() else cores or 1, _MAX_THREADS)

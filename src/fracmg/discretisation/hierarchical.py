@@ -1,0 +1,56 @@
+"""The flux matrix W in a form that takes O(n) time and memory on any mesh."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import bsr_array
+
+from fracmg.discretisation.chunks import chunks, in_parallel
+from fracmg.discretisation.clusters import build_tree, partition
+from fracmg.discretisation.far_field import FarField, build_far_field
+from fracmg.discretisation.near_field import NearField, build_near_field
+from fracmg.model.checks import Array
+from fracmg.model.limits import require_memory
+
+TERMS = 24  # products agree with dense ones to about 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class HierarchicalMatrix:
+    near: NearField
+    far: FarField
+
+    def __matmul__(self, jumps: Array) -> Array:
+        padded = np.zeros(self.far.midpoints.shape[::-1])
+        padded.ravel()[: jumps.size] = jumps
+        local = self.far.expand(padded)
+        flux = np.empty_like(padded)
+
+        def fill(part: tuple[slice, bsr_array]) -> None:
+            leaves, near_rows = part
+            near = (near_rows @ padded.ravel()).reshape(flux[leaves].shape)
+            np.add(near, self.far.evaluate(local, leaves), out=flux[leaves])
+
+        in_parallel(fill, self._parts)
+        return flux.ravel()[: jumps.size]
+
+    @cached_property
+    def _parts(self) -> list[tuple[slice, bsr_array]]:
+        size, leaves = self.far.midpoints.shape
+        return [(part, self.near.rows(part)) for part in chunks(leaves, size)]
+
+
+def compress(widths: Array, beta: float, gamma: float, terms: int) -> HierarchicalMatrix:
+    size = 16 if terms > 8 else 8  # cells in a leaf, to balance near against far work
+    # Cells past the right end fill the last two leaves; their jumps are always zero.
+    padding = np.full(-widths.size % (2 * size), widths[-1])
+    cells = np.append(widths, padding).reshape(-1, size)
+    tree = build_tree(cells.sum(axis=1))
+    near, far = partition(tree)
+    # Only now is the size known: a mesh with many nested scales has more near blocks than most.
+    require_memory(widths.size - 1, 8 * (2 * near.gap.size + len(cells)) * size**2)
+    return HierarchicalMatrix(
+        build_near_field(cells, near, beta, gamma),
+        build_far_field(cells, tree, far, beta, gamma, terms),
+    )

@@ -1,0 +1,98 @@
+"""The stiffness matrix A u = -diff(K W diff([0, u, 0]))."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fracmg.discretisation.hierarchical import TERMS, HierarchicalMatrix, compress
+from fracmg.discretisation.kernel import flux_diagonals, flux_rows
+from fracmg.model.checks import Array
+from fracmg.model.mesh import merge_pairs
+
+DENSE_UP_TO = 480  # unknowns; about where multigrid on the hierarchical form overtakes dense LU
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme:
+    """The few numbers that determine A."""
+
+    widths: Array  # on the unit interval
+    diffusivity: Array  # at the midpoints, times the domain's length to the power β - 1
+    beta: float
+    gamma: float
+
+    @property
+    def n(self) -> int:
+        return self.widths.size - 1
+
+    @cached_property
+    def resistance(self) -> Array:
+        return self.widths / (self.diffusivity / self.diffusivity.max())
+
+    def coarsen(self) -> "Scheme":
+        """The scheme on every second node, with harmonic means of K, which respect its jumps."""
+        widths = merge_pairs(self.widths)
+        diffusivity = self.diffusivity.max() * (widths / merge_pairs(self.resistance))
+        return replace(self, widths=widths, diffusivity=diffusivity)
+
+    def dense_flux(self) -> Array:
+        return flux_rows(self.widths, self.beta, self.gamma, 0, self.widths.size)
+
+    def toarray(self) -> Array:
+        return stiffness_block(self.diffusivity, self.dense_flux())
+
+    def diagonals(self, reach: int) -> dict[int, Array]:
+        """A[i, i + k] for every i, by offset k up to ±`reach`; zero outside the matrix."""
+        flux = flux_diagonals(self.widths, self.beta, self.gamma, reach + 1)
+        inflow, outflow = self.diffusivity[:-1], self.diffusivity[1:]
+        diagonals = {}
+        for k in range(-reach, reach + 1):
+            diagonal = inflow * (flux[k] - flux[k + 1])[:-1] - outflow * (flux[k - 1] - flux[k])[1:]
+            diagonal[: max(0, -k)] = diagonal[max(0, self.n - k) :] = 0
+            diagonals[k] = diagonal
+        return diagonals
+
+
+@dataclass(frozen=True, eq=False)
+class Stiffness:
+    """A scheme with its flux matrix assembled."""
+
+    scheme: Scheme
+    flux_matrix: Array | HierarchicalMatrix
+
+    def flux(self, jumps: Array) -> Array:
+        """-K (γ I₊^β + (1-γ) I₋^β) u' at the midpoints, from the jumps of u across the cells."""
+        return -self.scheme.diffusivity * (self.flux_matrix @ jumps)
+
+    def __matmul__(self, inner: Array) -> Array:
+        flux = self.flux(jumps_of(inner))
+        return flux[1:] - flux[:-1]
+
+    def truncated(self, terms: int) -> "Stiffness":
+        """A cheaper, rougher copy that shares the exact entries."""
+        matrix = self.flux_matrix
+        if isinstance(matrix, np.ndarray):
+            return self
+        return Stiffness(self.scheme, HierarchicalMatrix(matrix.near, matrix.far.truncated(terms)))
+
+
+def assemble_stiffness(
+    scheme: Scheme, terms: int = TERMS, dense_up_to: int = DENSE_UP_TO
+) -> Stiffness:
+    if scheme.n <= dense_up_to:
+        return Stiffness(scheme, scheme.dense_flux())
+    return Stiffness(scheme, compress(scheme.widths, scheme.beta, scheme.gamma, terms))
+
+
+def jumps_of(inner: Array) -> Array:
+    """diff([0, inner, 0])."""
+    jumps = np.empty(inner.size + 1)
+    jumps[0], jumps[-1] = inner[0], -inner[-1]
+    np.subtract(inner[1:], inner[:-1], out=jumps[1:-1])
+    return jumps
+
+
+def stiffness_block(diffusivity: Array, flux_block: Array) -> Array:
+    """The block of A for the nodes between the cells of a square block of W."""
+    return np.diff(diffusivity[:, None] * np.diff(flux_block, axis=1), axis=0)

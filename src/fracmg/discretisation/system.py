@@ -1,0 +1,71 @@
+"""The linear system of a problem on a mesh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from fracmg.discretisation.chunks import serial_blas
+from fracmg.discretisation.load import QUADRATURES, assemble_load
+from fracmg.discretisation.stiffness import Scheme, Stiffness, assemble_stiffness
+from fracmg.model import checks
+from fracmg.model.checks import Array, Map
+from fracmg.model.limits import require_memory
+from fracmg.model.mesh import Mesh, midpoints
+from fracmg.model.problem import Problem, length, sample
+
+ASSEMBLY_BYTES = 900  # for each unknown, at the peak
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class System:
+    """A u = b for the n inner values of u; made by `assemble`."""
+
+    problem: Problem
+    mesh: Mesh
+    stiffness: Stiffness
+    load: Array
+
+    @property
+    def operator(self) -> LinearOperator:
+        """A, for use with scipy's iterative solvers."""
+        return as_linear_operator(self.mesh.n, self.stiffness.__matmul__)
+
+    @property
+    def rhs(self) -> Array:
+        """b: the load, and the terms of the boundary values."""
+        return self.residual_of_constant(0)
+
+    def residual_of_constant(self, value: float) -> Array:
+        """b - A u for the u that is `value` at all inner nodes."""
+        jumps = np.zeros(self.mesh.n + 1)
+        jumps[0], jumps[-1] = value - self.problem.left, self.problem.right - value
+        return self.load - np.diff(self.stiffness.flux(jumps))
+
+    def __repr__(self) -> str:
+        return f"System(n={self.mesh.n}, beta={self.problem.beta:g}, gamma={self.problem.gamma:g})"
+
+
+def assemble(problem: Problem, mesh: Mesh, *, quadrature: str = "gauss") -> System:
+    """Discretise by finite volume elements: u is piecewise linear, and the flux is conserved."""
+    checks.instance("problem", problem, Problem)
+    checks.instance("mesh", mesh, Mesh)
+    checks.choice("quadrature", quadrature, QUADRATURES)
+    if mesh.span not in ((0, 1), problem.domain):
+        raise ValueError(f"mesh: the nodes span {mesh.span}, but the domain is {problem.domain}")
+    require_memory(mesh.n, ASSEMBLY_BYTES * mesh.n)
+    diffusivity = sample(problem, "diffusivity", *midpoints(mesh))
+    diffusivity *= length(problem) ** (problem.beta - 1)
+    scheme = Scheme(mesh.widths, diffusivity, problem.beta, problem.gamma)
+    with serial_blas(mesh.n):
+        load = assemble_load(problem, mesh, quadrature)
+        return System(problem, mesh, assemble_stiffness(scheme), load)
+
+
+def as_linear_operator(n: int, apply: Map) -> LinearOperator:
+    def matvec(vector: np.ndarray) -> np.ndarray:
+        if np.iscomplexobj(vector):
+            return matvec(vector.real) + 1j * matvec(vector.imag)
+        return apply(np.asarray(vector, dtype=float).ravel())
+
+    return LinearOperator((n, n), matvec=matvec, dtype=float)
