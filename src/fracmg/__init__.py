@@ -1,0 +1,27 @@
+"""Two-sided fractional diffusion by finite volume elements and multigrid on graded meshes.
+
+The public interface is `__all__` here, in `fracmg.gallery`, `fracmg.analysis` and `fracmg.study`.
+"""
+
+from fracmg import gallery
+from fracmg.discretisation.system import System, assemble
+from fracmg.model.mesh import Mesh
+from fracmg.model.problem import Problem
+from fracmg.solvers.driver import solve
+from fracmg.solvers.multigrid import Multigrid
+from fracmg.solvers.outcome import ConvergenceError
+from fracmg.solvers.solution import Solution
+from fracmg.version import __version__
+
+__all__ = [
+    "ConvergenceError",
+    "Mesh",
+    "Multigrid",
+    "Problem",
+    "Solution",
+    "System",
+    "__version__",
+    "assemble",
+    "gallery",
+    "solve",
+]

@@ -1,0 +1,1 @@
+"""Solvers for the discrete system, and `solve`, which drives them."""

@@ -1,0 +1,35 @@
+"""From a solver for K = 1 to one for any K.
+
+In one dimension the flux is q = c + cumsum(b), so A u = b is the equation for K = 1 with the
+flux q / K, up to the one number c. Coarse levels then need not resolve K, however it jumps.
+"""
+
+import numpy as np
+
+from fracmg.discretisation.kernel import line_flux, sums_before
+from fracmg.discretisation.stiffness import Scheme, jumps_of
+from fracmg.model.checks import Array, Map
+from fracmg.solvers.direct import sums_from
+
+
+def with_diffusivity(scheme: Scheme, solve_unit: Map) -> Map:
+    diffusivity, widths = scheme.diffusivity, scheme.widths
+    if np.ptp(diffusivity) == 0:
+        return lambda rhs: solve_unit(rhs / diffusivity[0])
+    anchor = int(scheme.resistance.argmax())
+    # The integral of each column of W, which is the flux of a line under the adjoint operator.
+    x, r = sums_before(widths) + widths / 2, sums_before(widths[::-1])[::-1] + widths / 2
+    column_integrals = line_flux(x, r, scheme.beta, 1 - scheme.gamma)
+
+    def respond(flux: Array) -> tuple[Array, float]:
+        """The u whose flux is `flux` but for a constant, and that constant."""
+        values = solve_unit(np.diff(flux))
+        return values, float(widths @ flux + column_integrals @ jumps_of(values))
+
+    unit_values, unit_offset = respond(diffusivity[anchor] / diffusivity)
+
+    def solve(rhs: Array) -> Array:
+        values, offset = respond(sums_from(anchor, rhs) / diffusivity)
+        return values - offset / unit_offset * unit_values
+
+    return solve

@@ -1,0 +1,103 @@
+"""Band-smoothed multigrid with GMRES: the `auto` solver."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fracmg.discretisation.chunks import serial_blas
+from fracmg.discretisation.stiffness import DENSE_UP_TO, Stiffness, assemble_stiffness
+from fracmg.discretisation.system import System
+from fracmg.model.checks import Array, Map
+from fracmg.model.limits import require_memory
+from fracmg.solvers.band import band_solver
+from fracmg.solvers.diffusivity import with_diffusivity
+from fracmg.solvers.direct import Factorisation, straight_line
+from fracmg.solvers.gmres import gmres
+from fracmg.solvers.outcome import Outcome, error_complaint
+from fracmg.solvers.vcycle import Interpolation, Level, coarsenings, v_cycle
+
+TOLERANCE = 1e-10
+MAX_ITERATIONS = 100
+HIERARCHY_BYTES = 900  # for each unknown, with the Krylov vectors
+_COARSEST = 256
+_ROUGH_TERMS = 5  # products to about 1e-4, which is below what one cycle leaves of an error
+_NESTED_FROM = 2**17  # unknowns; from here, starting from a coarse solve halves the iterations
+_NESTED_DEPTH = 4
+
+
+class Hierarchy:
+    """Levels rediscretised on every second node, smoothed by an exact solve with a band of A."""
+
+    cycle: Map  # one V-cycle
+
+    def __init__(self, stiffness: Stiffness) -> None:
+        scheme = stiffness.scheme
+        require_memory(scheme.n, HIERARCHY_BYTES * scheme.n)
+        self.stiffness, self.schemes = stiffness, [scheme]
+        self._levels: list[Level] = []
+        if scheme.n <= DENSE_UP_TO:
+            self._coarsest = Factorisation(stiffness)
+            self.cycle = self._coarsest.solve
+            return
+        unit = replace(scheme, diffusivity=np.ones(scheme.n + 1))
+        self.schemes = coarsenings(unit, _COARSEST)
+        *finer, coarsest = [
+            Stiffness(unit, stiffness.flux_matrix).truncated(_ROUGH_TERMS),
+            *(assemble_stiffness(coarse, _ROUGH_TERMS, _COARSEST) for coarse in self.schemes[1:]),
+        ]
+        self._levels = [_level(level) for level in finer]
+        self._coarsest = Factorisation(coarsest)
+        self.cycle = with_diffusivity(scheme, partial(v_cycle, self._levels, self._coarsest.solve))
+
+    def solve(self, rhs: Array, tolerance: float, max_iterations: int, size: float = 0) -> Outcome:
+        """`size` is that of the function which the result corrects, if there is one."""
+        if not self._levels:  # the cycle is a direct solve
+            outcome = self._coarsest.checked_solve(rhs, size, tolerance)
+            if not outcome.cause:
+                return outcome
+
+        def objection(values: Array) -> str:
+            error = self.cycle(rhs - self.stiffness @ values)
+            return error_complaint(error, size + np.abs(values).max(), tolerance)
+
+        with serial_blas(rhs.size):
+            guess = None
+            if rhs.size >= _NESTED_FROM:
+                guess = with_diffusivity(self.stiffness.scheme, self._coarse_solution)(rhs)
+            apply = self.stiffness.__matmul__
+            return gmres(apply, self.cycle, rhs, tolerance, max_iterations, objection, guess)
+
+    def _coarse_solution(self, rhs: Array) -> Array:
+        above = self._levels[:_NESTED_DEPTH]
+        for level in above:
+            rhs = level.restrict(rhs)
+        apply = assemble_stiffness(self.schemes[_NESTED_DEPTH]).__matmul__
+        cycle = partial(v_cycle, self._levels[_NESTED_DEPTH:], self._coarsest.solve)
+        values = gmres(apply, cycle, rhs, tolerance=1e-8, max_iterations=6).values
+        for level in reversed(above):
+            values = level.prolong(values)
+        return values
+
+
+def solve_auto(system: System, tolerance: float, max_iterations: int) -> Outcome:
+    line, residual, size = straight_line(system)
+    outcome = Hierarchy(system.stiffness).solve(residual, tolerance, max_iterations, size)
+    return outcome._replace(values=line + outcome.values)
+
+
+def error_check(system: System, rhs: Array, tolerance: float) -> Callable[[Array], str]:
+    """A second opinion for solvers that stop on a residual, which tiny cells can dominate."""
+    cycle, rise = Hierarchy(system.stiffness).cycle, abs(system.problem.right - system.problem.left)
+
+    def complaint(values: Array) -> str:
+        error = cycle(rhs - system.stiffness @ values)
+        return error_complaint(error, max(rise, np.abs(values).max()), tolerance)
+
+    return complaint
+
+
+def _level(stiffness: Stiffness) -> Level:
+    transfer = Interpolation(stiffness.scheme.widths)
+    return Level(stiffness, band_solver(stiffness.scheme), transfer.restrict, transfer.prolong)

@@ -1,0 +1,82 @@
+"""P-GMRES of Donatelli et al.: GMRES with a Jacobi-smoothed, rediscretised V-cycle."""
+
+from functools import partial
+
+import numpy as np
+from scipy.linalg import eigvals, norm
+
+from fracmg.discretisation.stiffness import Scheme, Stiffness, assemble_stiffness
+from fracmg.discretisation.system import System
+from fracmg.model.checks import Array
+from fracmg.solvers.direct import Factorisation
+from fracmg.solvers.gmres import gmres
+from fracmg.solvers.hierarchy import error_check
+from fracmg.solvers.outcome import Outcome
+from fracmg.solvers.vcycle import Interpolation, Level, coarsenings, v_cycle
+
+_COARSEST = 3
+_SPECTRUM_UP_TO = 255  # unknowns; finer levels take the weight of the finest level this small
+_WEIGHTS = np.arange(20, 1, -1) / 20
+_FALLBACK_WEIGHT = 0.25
+_REGION_TILT = 0.475
+
+
+def solve_pgmres(system: System, tolerance: float, max_iterations: int) -> Outcome:
+    """Stops once the preconditioned residual has fallen by `tolerance` / 10, and the residual of
+    the rows scaled by 1/h_i by `tolerance`."""
+    stiffness, left = system.stiffness, system.problem.left
+    rhs = system.residual_of_constant(left)
+    row_scale = stiffness.scheme.widths.min() / stiffness.scheme.widths[:-1]
+    second_opinion = error_check(system, rhs, tolerance)
+
+    def objection(values: Array) -> str:
+        residual = norm(row_scale * (rhs - stiffness @ values), check_finite=False)
+        residual /= norm(row_scale * rhs, check_finite=False)
+        if residual < tolerance:
+            return second_opinion(values)
+        return f"the row-scaled residual is {residual:.1e}, above {tolerance:.1e}"
+
+    *finer, coarsest = [
+        stiffness,
+        *map(assemble_stiffness, coarsenings(stiffness.scheme, _COARSEST)[1:]),
+    ]
+    cycle = partial(v_cycle, _levels(finer, coarsest.scheme), Factorisation(coarsest).solve)
+    outcome = gmres(stiffness.__matmul__, cycle, rhs, tolerance / 10, max_iterations, objection)
+    cause = outcome.cause
+    if "row-scaled" in cause and not second_opinion(outcome.values):
+        cause += "; the values look right, but on cells this small rounding defeats P-GMRES's "
+        cause += "stopping rule, which the auto solver does not use"
+    return Outcome(left + outcome.values, outcome.residuals, cause)
+
+
+def jacobi_weight(matrix: Array) -> float:
+    """The largest of 1, 0.95, ... 0.1 that keeps the spectrum of I - ω D⁻¹A in the region
+    |y| < √(1 - x²) + 0.475 (x - 1)."""
+    spectrum = eigvals(matrix / matrix.diagonal()[:, None])
+    for weight in _WEIGHTS:
+        x, y = 1 - weight * spectrum.real, weight * spectrum.imag
+        if (np.abs(y) < np.sqrt(np.maximum(1 - x**2, 0)) + _REGION_TILT * (x - 1)).all():
+            return float(weight)
+    return _FALLBACK_WEIGHT
+
+
+def _levels(finer: list[Stiffness], coarse: Scheme) -> list[Level]:
+    levels: list[Level] = []
+    weight = _FALLBACK_WEIGHT
+    for stiffness in reversed(finer):
+        if stiffness.scheme.n <= _SPECTRUM_UP_TO:
+            weight = jacobi_weight(stiffness.scheme.toarray())
+        levels.insert(0, _level(stiffness, coarse, weight))
+        coarse = stiffness.scheme
+    return levels
+
+
+def _level(stiffness: Stiffness, coarse: Scheme, weight: float) -> Level:
+    fine = stiffness.scheme
+    transfer, step = Interpolation(fine.widths), weight / fine.diagonals(0)[0]
+
+    def restrict(residual: Array) -> Array:
+        """Pᵀ/2 between rows scaled by 1/h_i."""
+        return coarse.widths[:-1] * transfer.restrict(residual / fine.widths[:-1]) / 2
+
+    return Level(stiffness, lambda residual: step * residual, restrict, transfer.prolong)
