@@ -1,0 +1,76 @@
+"""Artifacts on disk: .npz files of plain arrays, with a JSON header and a format version."""
+
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+FORMAT_VERSION = 1
+_ZIP_END, _ZIP_END_SIZE = b"PK\x05\x06", 22
+
+
+class Artifact(NamedTuple):
+    facts: dict[str, Any]
+    arrays: dict[str, np.ndarray]
+
+
+class DamagedArtifactError(ValueError):
+    """The file is missing, cut short or corrupt."""
+
+
+def write_atomically(
+    path: Path, content: bytes | Callable[[IO[bytes]], object], scratch: Path
+) -> None:
+    """`path` appears whole or not at all. `scratch` is a folder on the same file system."""
+    partial = scratch / f".{os.getpid()}-{path.name[-100:]}.part"
+    try:
+        with partial.open("wb") as file:
+            if isinstance(content, bytes):
+                file.write(content)
+            else:
+                content(file)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_artifact(path: Path, artifact: Artifact, scratch: Path) -> None:
+    header = json.dumps({"format_version": FORMAT_VERSION, **artifact.facts}).encode()
+    arrays: dict[str, Any] = {"header": np.frombuffer(header, np.uint8), **artifact.arrays}
+    write_atomically(path, lambda file: np.savez(file, **arrays), scratch)
+
+
+def read_artifact(path: Path, *, arrays: bool = True) -> Artifact:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            facts = json.loads(stored["header"].tobytes())
+            names = [name for name in stored.files if arrays and name != "header"]
+            artifact = Artifact(facts, {name: stored[name] for name in names})
+    except MemoryError:
+        raise
+    except Exception as error:  # zipfile and numpy raise a dozen kinds, by which byte is wrong
+        raise DamagedArtifactError(f"{path} is missing or damaged: {error}") from None
+    require_known_format(path, facts)
+    return artifact
+
+
+def require_known_format(path: Path, facts: dict[str, Any]) -> None:
+    if (found := facts.get("format_version")) != FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {found}, but this fracmg reads version {FORMAT_VERSION}; "
+            "upgrade fracmg"
+        )
+
+
+def is_complete(path: Path) -> bool:
+    """Whether the file ends as a zip archive does; cheap enough to ask of every artifact."""
+    try:
+        with path.open("rb", buffering=0) as file:
+            file.seek(-_ZIP_END_SIZE, os.SEEK_END)
+            return file.read(len(_ZIP_END)) == _ZIP_END
+    except OSError:
+        return False

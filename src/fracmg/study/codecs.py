@@ -1,0 +1,74 @@
+"""Meshes, systems and solutions as artifacts, and back. docs/format.md lists the fields."""
+
+from dataclasses import fields
+from typing import Any
+
+from fracmg.discretisation.far_field import FarField
+from fracmg.discretisation.hierarchical import HierarchicalMatrix
+from fracmg.discretisation.near_field import NearField
+from fracmg.discretisation.stiffness import Scheme, Stiffness
+from fracmg.discretisation.system import System
+from fracmg.model.mesh import Mesh
+from fracmg.model.problem import Problem
+from fracmg.solvers.solution import Solution
+from fracmg.study.artifacts import Artifact
+
+
+def pack_mesh(mesh: Mesh) -> Artifact:
+    return Artifact({"span": mesh.span}, {"x": mesh.x, "r": mesh.r, "widths": mesh.widths})
+
+
+def unpack_mesh(artifact: Artifact) -> Mesh:
+    arrays = artifact.arrays
+    return Mesh(arrays["x"], arrays["r"], arrays["widths"], tuple(artifact.facts["span"]))
+
+
+def pack_system(system: System) -> Artifact:
+    arrays = {"load": system.load, "diffusivity": system.stiffness.scheme.diffusivity}
+    matrix = system.stiffness.flux_matrix
+    if isinstance(matrix, HierarchicalMatrix):
+        for prefix, part in (("near", matrix.near), ("far", matrix.far)):
+            arrays |= {f"{prefix}_{f.name}": getattr(part, f.name) for f in fields(part)}
+    else:
+        arrays["flux_matrix"] = matrix
+    return Artifact({}, arrays)
+
+
+def unpack_system(artifact: Artifact, problem: Problem, mesh: Mesh) -> System:
+    arrays = artifact.arrays
+
+    def part(prefix: str, kind: type) -> Any:
+        return kind(**{f.name: arrays[f"{prefix}_{f.name}"] for f in fields(kind)})
+
+    scheme = Scheme(mesh.widths, arrays["diffusivity"], problem.beta, problem.gamma)
+    if "flux_matrix" in arrays:
+        stiffness = Stiffness(scheme, arrays["flux_matrix"])
+    else:
+        stiffness = Stiffness(
+            scheme, HierarchicalMatrix(part("near", NearField), part("far", FarField))
+        )
+    return System(problem, mesh, stiffness, arrays["load"])
+
+
+def pack_solution(solution: Solution) -> Artifact:
+    """With its mesh and problem, so that it opens on its own."""
+    facts, arrays = pack_mesh(solution.mesh)
+    facts |= {
+        "problem": {f.name: getattr(solution.problem, f.name) for f in fields(Problem)},
+        "iterations": solution.iterations,
+        "cause": solution.cause,
+    }
+    arrays |= {name: getattr(solution, name) for name in ("u", "midpoint_flux", "residuals")}
+    return Artifact(facts, arrays)
+
+
+def unpack_solution(artifact: Artifact, exact: float | str | None = None) -> Solution:
+    facts, arrays = artifact
+    return Solution(
+        Problem(**facts["problem"] | {"exact": exact}),
+        unpack_mesh(artifact),
+        arrays["u"],
+        arrays["midpoint_flux"],
+        arrays["residuals"],
+        facts["cause"],
+    )

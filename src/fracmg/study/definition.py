@@ -1,0 +1,147 @@
+"""A study, from its file."""
+
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fracmg.locations import CONFIG, STUDIES
+from fracmg.model import checks
+from fracmg.model.limits import unresolved_layer
+from fracmg.study.axes import MAX_CASES, axis, require_few
+from fracmg.study.case_table import parse_table
+from fracmg.study.cases import (
+    CASE_KEYS,
+    PROBLEM_KEYS,
+    Axes,
+    Case,
+    count_cases,
+    expand,
+    parse_axes,
+    row_axes,
+)
+from fracmg.study.entries import Entry
+from fracmg.study.text import read_text
+from fracmg.study.yaml_file import parse_yaml
+
+MAX_STUDY_BYTES = 2**20
+MAX_TABLE_BYTES = 2**25
+LAYOUTS = ("sweep", "paper", "beyond-paper")
+
+_FLAGS = {"estimate_errors": True, "allow_unconverged": False}
+_CASE_SOURCES = ("sweep", "sweeps", "cases")
+_KEYS = ("name", "title", "problem", *_CASE_SOURCES, "spectra", "layout", *_FLAGS)
+_SPECTRA_KEYS = {
+    "asymmetry": ("beta", "q_offset", "n"),
+    "sign_map": ("beta", "q", "n"),
+    "eigenvalues": ("beta", "q", "n"),
+}
+_SPECTRA_CHECKS = {"beta": checks.fraction, "q": checks.positive, "q_offset": checks.real}
+# Snakemake reads {} and <> in a path as placeholders.
+_FOLDER_NAME = re.compile(r"(?![.~-])[^/\\{}<>\x00-\x1f]+")
+_RESERVED_NAMES = ("cache", "logs")
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    title: str
+    cases: list[Case]
+    spectra: dict[str, Axes]
+    layout: str
+    estimate_errors: bool
+    allow_unconverged: bool
+    files: dict[str, str]  # the text of the study file, then of its table, by name
+
+
+def load_study(location: str | Path) -> Study:
+    """`location` is a file, or the name of a shipped study."""
+    path = Path(location)
+    if str(location) in STUDIES and not path.is_file():
+        path = CONFIG / f"{location}.yaml"
+    study = _parse(
+        path.name,
+        read_text(path, MAX_STUDY_BYTES),
+        lambda name: read_text(path.parent / name.replace("\\", "/"), MAX_TABLE_BYTES),
+    )
+    if warning := unresolved_layer(max((case.beta for case in study.cases), default=0)):
+        warnings.warn(warning, stacklevel=2)
+    return study
+
+
+def restore_study(files: dict[str, str]) -> Study:
+    """The study with these `Study.files`, whatever has happened to them on disk since."""
+    return _parse(*next(iter(files.items())), files.__getitem__)
+
+
+def _parse(source: str, text: str, read_table: Callable[[str], str]) -> Study:
+    root = parse_yaml(text, source)
+    parts = root.mapping("the study", _KEYS)
+    name = _folder_name(parts.get("name", Entry(Path(source).stem, source)))
+    if sum(key in parts for key in _CASE_SOURCES) > 1:
+        raise root.fault(f"give only one of {', '.join(_CASE_SOURCES)}")
+    problem = parse_axes(
+        parts["problem"].mapping("problem", PROBLEM_KEYS) if "problem" in parts else {}
+    )
+    files = {source: text}
+    groups: list[tuple[Axes, Entry, str]] = []
+    if "cases" in parts:
+        table = parts["cases"].text("cases")
+        with parts["cases"].blamed():
+            files[table] = read_table(table)
+        for row in parse_table(files[table], table, CASE_KEYS, MAX_CASES):
+            groups.append((row_axes(row), next(iter(row.values()), parts["cases"]), ""))
+    for label, entry in _sweeps(parts).items():
+        groups.append((parse_axes(entry.mapping("a sweep", CASE_KEYS)), entry, label))
+        require_few(entry, sum(count_cases(axes) for axes, _, _ in groups))
+    if not groups and "spectra" not in parts:
+        groups = [({}, root, "")]
+    require_few(root, sum(count_cases(problem | axes) for axes, _, _ in groups))
+    return Study(
+        name=name,
+        title=parts["title"].text("title") if "title" in parts else name,
+        cases=[case for axes, at, label in groups for case in expand(problem | axes, at, label)],
+        spectra=_spectra(parts["spectra"]) if "spectra" in parts else {},
+        layout=parts["layout"].word("layout", LAYOUTS) if "layout" in parts else "sweep",
+        files=files,
+        **{key: parts[key].flag(key) if key in parts else value for key, value in _FLAGS.items()},
+    )
+
+
+def _folder_name(entry: Entry) -> str:
+    name = entry.text("name")
+    if not _FOLDER_NAME.fullmatch(name) or len(name.encode()) > 200:
+        raise entry.fault(
+            f"the name {name[:60]!r} must be a plain folder name: at most 200 bytes, without "
+            "/ \\ { } < or >, and not starting with . ~ or -; free text goes in title"
+        )
+    if name.lower() in _RESERVED_NAMES:
+        raise entry.fault(f"the name {name!r} is taken by a folder that all studies share")
+    return name
+
+
+def _sweeps(parts: dict[str, Entry]) -> dict[str, Entry]:
+    if "sweeps" not in parts:
+        return {"": parts["sweep"]} if "sweep" in parts else {}
+    if not isinstance(sweeps := parts["sweeps"].value, dict):
+        raise parts["sweeps"].fault("sweeps must hold 'name: sweep' pairs")
+    return sweeps
+
+
+def _spectra(entry: Entry) -> dict[str, Axes]:
+    def values(key: str, item: Entry) -> list[Any]:
+        if key == "n":
+            return sorted(axis(key, item, lambda value: value.whole(key)))
+        return sorted(axis(key, item, lambda value: value.number(key, _SPECTRA_CHECKS[key])))
+
+    spectra = {}
+    for kind, section in entry.mapping("spectra", _SPECTRA_KEYS).items():
+        keys = _SPECTRA_KEYS[kind]
+        parts = section.mapping(kind, keys, required=keys)
+        spectra[kind] = {key: values(key, parts[key]) for key in keys}
+        require_few(section, count_cases(spectra[kind]))
+        if kind == "sign_map" and len(spectra[kind]["n"]) != 2:
+            raise parts["n"].fault("the sign map compares exactly two values of n")
+    return spectra

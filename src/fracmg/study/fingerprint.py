@@ -1,0 +1,43 @@
+"""Digests of the code that a result depends on, so that no cached result outlives its code."""
+
+import hashlib
+import json
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from fracmg.locations import PACKAGE, PUBLISHED
+from fracmg.version import __version__
+
+# Each layer imports only from those before it, so its fingerprint covers them and itself.
+_LAYERS: dict[str, list[str | Path]] = {
+    "model": ["model", "study/stages.py", "study/codecs.py", "study/artifacts.py"],
+    "discretisation": ["discretisation"],
+    "solvers": ["solvers"],
+    "analysis": ["analysis"],
+    "study": ["study"],
+    "report": ["report", PUBLISHED],
+}
+_LIBRARIES = {"model": ["numpy", "scipy"], "study": ["pandas"], "report": ["matplotlib"]}
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def file_digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:24]
+
+
+@cache
+def fingerprint(layer: str) -> str:
+    layers = list(_LAYERS)
+    position = layers.index(layer)
+    below = fingerprint(layers[position - 1]) if position else __version__
+    paths = [PACKAGE / part for part in _LAYERS[layer]]
+    files = [
+        file for path in paths for file in (sorted(path.iterdir()) if path.is_dir() else [path])
+    ]
+    sources = [file for file in files if file.suffix in (".py", ".html", ".csv") and file.is_file()]
+    libraries = [version(library) for library in _LIBRARIES.get(layer, [])]
+    return digest(below, libraries, [file_digest(file) for file in sources])

@@ -1,0 +1,138 @@
+"""A mesh as a study describes it: a recipe that serves any n and β."""
+
+import math
+import zlib
+from itertools import product
+from typing import NamedTuple
+
+from fracmg.model import checks
+from fracmg.model.mesh import Mesh, checked_eps
+from fracmg.study.axes import axis, require_few
+from fracmg.study.entries import Entry
+
+_KEYS = {
+    "auto": (),
+    "uniform": (),
+    "graded": ("q", "eps", "cap", "search"),
+    "two_sided": ("q", "q_left", "q_right", "search"),
+    "composite": ("n1", "n2", "offset"),
+    "nodes": ("x",),
+}
+_REFINEMENTS = {"sqrt": math.isqrt, "log2": lambda n: n.bit_length() - 1}
+_DEFAULT_SEARCH = tuple(k / 10 for k in range(10, 91))
+
+
+class MeshSpec(NamedTuple):
+    kind: str = "auto"
+    name: str = ""
+    q: float | str | None = None  # a number, "beta" or "opt"
+    q_right: float | None = None  # if it differs from q
+    eps: tuple[float, float] = (1.0, 0.0)
+    cap: float | None = None
+    search: tuple[float, ...] = ()
+    n1: int | str | None = None  # a count, "sqrt" or "log2"
+    offset: int = 0
+    n: int | None = None  # if the recipe fixes it
+    x: tuple[float, ...] = ()
+
+    def refined_nodes(self, n: int) -> int:
+        return (
+            _REFINEMENTS[self.n1](n) if isinstance(self.n1, str) else self.n1 or 0
+        ) + self.offset
+
+    def describe(self) -> str:
+        if self.name:
+            return self.name
+        shown = {
+            "q": self.q,
+            "q_right": self.q_right,
+            "eps": "({:.15g}, {:.15g})".format(*self.eps) if self.eps != (1, 0) else None,
+            "cap": self.cap,
+            "search": None,
+            "n1": self.n1,
+            "offset": self.offset or None,
+            "x": f"#{zlib.crc32(repr(self.x).encode()):08x}" if self.x else None,
+        }
+        if self.search not in ((), _DEFAULT_SEARCH):
+            shown["search"] = f"{len(self.search)} from {self.search[0]:g} to {self.search[-1]:g}"
+        details = [
+            f"{key}={value:.15g}" if isinstance(value, float) else f"{key}={value}"
+            for key, value in shown.items()
+            if value is not None
+        ]
+        return " ".join([self.kind, *details])
+
+
+def mesh_axis(entry: Entry) -> list[MeshSpec]:
+    """A list of meshes, in each of which q and n1 may be swept too."""
+    items = entry.value if isinstance(entry.value, list) else [entry]
+    if not items:
+        raise entry.fault("mesh is an empty list")
+    specs: list[MeshSpec] = []
+    for item in items:
+        specs += _variants(item)
+        require_few(entry, len(specs))
+    return list(dict.fromkeys(specs))
+
+
+def _variants(entry: Entry) -> list[MeshSpec]:
+    if isinstance(entry.value, str):
+        entry = entry._replace(value={"kind": entry})
+    every_key = dict.fromkeys(["kind", "name", *(key for keys in _KEYS.values() for key in keys)])
+    kind = entry.mapping("a mesh", every_key, ["kind"])["kind"].word("mesh kind", _KEYS)
+    parts = entry.mapping(f"a {kind} mesh", ("kind", "name", *_KEYS[kind]))
+    spec = MeshSpec(kind, parts["name"].text("name") if "name" in parts else "")
+    with entry.blamed():
+        if kind == "composite":
+            return _composite(spec, parts)
+        if kind == "nodes":
+            x = entry.mapping("a nodes mesh", parts, ["x"])["x"].numbers("x")
+            return [spec._replace(x=x, n=Mesh.from_nodes(x).n)]
+        return _graded(spec, entry, parts) if "q" in _KEYS[kind] else [spec]
+
+
+def _graded(spec: MeshSpec, entry: Entry, parts: dict[str, Entry]) -> list[MeshSpec]:
+    if "eps" in parts:
+        spec = spec._replace(eps=checked_eps(parts["eps"].numbers("eps")))
+    if "cap" in parts:
+        spec = spec._replace(cap=parts["cap"].number("cap", checks.fraction))
+    if ends := {"q_left", "q_right"} & set(parts):
+        if len(ends) < 2 or "q" in parts:
+            raise ValueError("give either q, or both q_left and q_right")
+        lefts, rights = (_gradings(key, parts[key]) for key in ("q_left", "q_right"))
+        require_few(entry, len(lefts) * len(rights))
+        return [
+            spec._replace(q=a, q_right=None if a == b else b) for a, b in product(lefts, rights)
+        ]
+    search = _DEFAULT_SEARCH
+    if "search" in parts:
+        search = tuple(sorted(_gradings("search", parts["search"])))
+    gradings = axis("q", parts["q"], _grading_or_rule) if "q" in parts else ["beta"]
+    return [spec._replace(q=q, search=search if q == "opt" else ()) for q in gradings]
+
+
+def _gradings(name: str, entry: Entry) -> list[float]:
+    return axis(name, entry, lambda item: item.number(name, checks.positive))
+
+
+def _grading_or_rule(entry: Entry) -> float | str:
+    if entry.is_number():
+        return entry.number("q", checks.positive)
+    return entry.word("q (a number or a rule)", ("opt", "beta"))
+
+
+def _composite(spec: MeshSpec, parts: dict[str, Entry]) -> list[MeshSpec]:
+    def count_or_rule(entry: Entry) -> int | str:
+        if entry.is_number():
+            return entry.whole("n1", least=0)
+        return entry.word("n1 (a number or a rule)", _REFINEMENTS)
+
+    if "offset" in parts:
+        spec = spec._replace(offset=parts["offset"].whole("offset", least=-1000))
+    counts = axis("n1", parts["n1"], count_or_rule) if "n1" in parts else ["sqrt"]
+    specs = [spec._replace(n1=n1) for n1 in counts]
+    if "n2" not in parts:
+        return specs
+    if any(isinstance(n1, str) for n1 in counts):
+        raise ValueError("with n2, n1 must be a number")
+    return [spec._replace(n=spec.refined_nodes(0) + parts["n2"].whole("n2")) for spec in specs]

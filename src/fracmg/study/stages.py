@@ -1,0 +1,109 @@
+"""What each stage computes, from its task's spec and the artifacts that it needs."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fracmg.analysis.errors import nodal_errors
+from fracmg.analysis.grading import optimal_grading
+from fracmg.analysis.spectra import asymmetry, eigenvalues, symbol_samples
+from fracmg.discretisation.system import assemble
+from fracmg.model.auto_mesh import auto_mesh
+from fracmg.model.mesh import Mesh
+from fracmg.model.problem import Problem
+from fracmg.solvers.driver import solve
+from fracmg.solvers.methods import METHODS, require_room, solve_system
+from fracmg.study import codecs
+from fracmg.study.artifacts import Artifact
+
+Spec = dict[str, Any]
+
+_FINEST_SAMPLING = 4096
+
+
+def _mesh(spec: Spec, search: Artifact | None = None) -> Artifact:
+    q = search.facts["q"] if search else spec.get("q")
+    facts, arrays = codecs.pack_mesh(_build_mesh(spec, q))
+    return Artifact(facts | {"q": q}, arrays)
+
+
+def _build_mesh(spec: Spec, q: Any) -> Mesh:
+    n = spec["n"]
+    match spec["kind"]:
+        case "auto":
+            return auto_mesh(Problem(**spec["problem"]), n)
+        case "uniform":
+            return Mesh.uniform(n)
+        case "graded":
+            return Mesh.graded(n, q, spec["eps"])
+        case "two_sided":
+            return Mesh.two_sided(n, q, spec["q_right"] or q)
+        case "composite":
+            return Mesh.composite(spec["n1"], n - spec["n1"])
+    return Mesh.from_nodes(spec["x"])
+
+
+def _assemble(spec: Spec, mesh: Artifact) -> Artifact:
+    problem = Problem(**spec["problem"])
+    return codecs.pack_system(
+        assemble(problem, codecs.unpack_mesh(mesh), quadrature=spec["quadrature"])
+    )
+
+
+def _solve(spec: Spec, mesh: Artifact, system: Artifact) -> Artifact:
+    require_room(spec["solver"], spec["n"], assembled=True)
+    unpacked = codecs.unpack_system(system, Problem(**spec["problem"]), codecs.unpack_mesh(mesh))
+    solution = solve_system(unpacked, spec["solver"], spec["tolerance"], spec["max_iterations"])
+    return codecs.pack_solution(solution)
+
+
+def _reference(spec: Spec) -> Artifact:
+    return codecs.pack_solution(solve(Problem(**spec["problem"]), spec["n"]))
+
+
+def _q_search(spec: Spec, reference: Artifact | None = None) -> Artifact:
+    found = optimal_grading(
+        Problem(**spec["problem"]),
+        partial(_build_mesh, spec),
+        spec["candidates"],
+        quadrature=spec["quadrature"],
+        reference=codecs.unpack_solution(reference) if reference else None,
+    )
+    return Artifact({"q": found.q}, {"candidates": found.candidates, "errors": found.errors})
+
+
+def _errors(spec: Spec, solution: Artifact, reference: Artifact | None = None) -> Artifact:
+    if solution.facts["cause"]:
+        return Artifact({"e_inf": None, "e_rel": None}, {})
+    errors = nodal_errors(
+        codecs.unpack_solution(solution, spec["exact"]),
+        codecs.unpack_solution(reference) if reference else None,
+    )
+    return Artifact(
+        {name: None if math.isnan(e) else e for name, e in errors._asdict().items()}, {}
+    )
+
+
+def _spectra(spec: Spec) -> Artifact:
+    beta = spec["beta"]
+    if spec["of"] == "asymmetry":
+        values = [[asymmetry(beta, q, n) for n in spec["sizes"]] for q in spec["q"]]
+        return Artifact({}, {"asymmetry": np.array(values)})
+    (q,), n = spec["q"], spec["n"]
+    grids = {"coarse": math.isqrt(n), "fine": min(n**2, _FINEST_SAMPLING)}
+    samples = {name: symbol_samples(beta, q, points, n) for name, points in grids.items()}
+    return Artifact({"grids": grids}, {"eigenvalues": eigenvalues(beta, q, n), **samples})
+
+
+COMPUTE: dict[str, Callable[..., Artifact]] = {
+    "spectra": _spectra,
+    "reference": _reference,
+    "q_search": _q_search,
+    "mesh": _mesh,
+    "assemble": _assemble,
+    **{f"solve_{solver}": _solve for solver in METHODS},
+    "errors": _errors,
+}

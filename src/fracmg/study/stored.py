@@ -1,0 +1,101 @@
+"""A study's results on disk, and the functions that load them."""
+
+import json
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fracmg.model import checks
+from fracmg.solvers.solution import Solution
+from fracmg.study.artifacts import read_artifact, require_known_format
+from fracmg.study.codecs import unpack_solution
+
+if TYPE_CHECKING:  # pandas is slow to import, and most jobs do not need it
+    import pandas as pd
+
+RESULTS, PROVENANCE = "results.csv", "provenance.json"
+COLUMNS = {
+    "beta": "float64",
+    "gamma": "float64",
+    "n": "int64",
+    "mesh": "str",
+    "q": "float64",
+    "grading": "str",
+    "solver": "str",
+    "quadrature": "str",
+    "iterations": "Int64",
+    "converged": "bool",
+    "e_inf": "float64",
+    "e_rel": "float64",
+    "order": "float64",
+    "error_kind": "str",
+    "status": "str",
+    "cause": "str",
+    "tolerance": "float64",
+    "max_iterations": "int64",
+    "source": "str",
+    "diffusivity": "str",
+    "left": "float64",
+    "right": "float64",
+    "domain": "str",
+    "exact": "str",
+    "label": "str",
+    "sweep": "str",
+    "seconds": "float64",
+    "artifact": "str",
+}
+_READERS: dict[str, Callable[[str], object]] = {
+    "float64": lambda cell: float(cell or "nan"),
+    "int64": int,
+    "Int64": lambda cell: int(cell) if cell else None,
+    "bool": "True".__eq__,
+    "str": lambda cell: cell.removeprefix("'"),
+}
+# Spreadsheets run a cell that starts so as a formula, unless it is a plain number.
+_ACTIVE = re.compile(r"(?![+-][\d.]+(e[+-]?\d+)?\Z)[=+\-@\t\r']")
+
+
+def csv_text(frame: "pd.DataFrame") -> str:
+    """Full precision, with an apostrophe before any text that a spreadsheet would run."""
+
+    def guarded(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and _ACTIVE.match(cell) else cell
+
+    texts = frame.select_dtypes(exclude=["number", "bool"])
+    safe = frame.assign(**{name: texts[name].map(guarded) for name in texts})
+    return safe.to_csv(index=False, lineterminator="\n")
+
+
+def load_results(folder: str | Path) -> "pd.DataFrame":
+    """The results of the study in `folder`, such as results/plume: a row for each case."""
+    import pandas as pd
+
+    folder = Path(folder)
+    try:
+        require_known_format(folder, json.loads((folder / PROVENANCE).read_bytes()))
+        cells = pd.read_csv(folder / RESULTS, dtype=object, keep_default_na=False)
+    except (OSError, json.JSONDecodeError) as error:
+        raise ValueError(f"folder: {folder} holds no finished study: {error}") from None
+    return pd.DataFrame(
+        {
+            name: pd.Series(map(_READERS[kind], cells[name]), dtype=kind)
+            for name, kind in COLUMNS.items()
+        }
+    )
+
+
+def load_solution(folder: str | Path, row: int | None = None, **where: object) -> Solution:
+    """The solution of one case: by its `row` in `load_results`, or by values, as in `beta=0.5`."""
+    cases = load_results(folder)
+    if row is not None:
+        cases = cases[cases.index == row]
+    for name, value in where.items():
+        cases = cases[cases[checks.choice("column", name, COLUMNS)] == value]
+    if cases["artifact"].nunique() != 1:
+        raise ValueError(f"{len(cases)} cases of {folder} match; choose exactly one")
+    case = cases.iloc[0]
+    if not case["artifact"]:
+        raise ValueError(f"that case has no solution: {case['cause']}")
+    artifact = read_artifact(Path(folder).resolve().parent / "cache" / case["artifact"])
+    return unpack_solution(artifact, case["exact"] or None)

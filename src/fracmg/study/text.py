@@ -1,0 +1,56 @@
+"""Reading a text file however it was saved."""
+
+import codecs
+import unicodedata
+import warnings
+from pathlib import Path
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What word processors and spreadsheets put in place of plain characters, or add unseen.
+_TYPOGRAPHY = str.maketrans(
+    {"\xa0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None}
+)
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > max_bytes:
+        raise ValueError(f"{path.name} is larger than the limit of {max_bytes // 2**20} MiB")
+    try:
+        text = _decode(data, path.name)
+    except UnicodeError:
+        text = None
+    if text is None or "\0" in text:
+        raise ValueError(f"{path.name} is not a text file in a known encoding; save it as UTF-8")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY)
+
+
+def _decode(data: bytes, name: str) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if b"\0" in data[:2]:  # UTF-16 without its mark
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError as error:
+        place = f"{name}, line " + str(data.count(b"\n", 0, error.start) + 1)
+    if not data.decode("utf-8", "ignore").isascii() or b"\0" in data:
+        raise ValueError(f"{place}: not a text file in one known encoding; save it as UTF-8")
+    text = data.decode("cp1252")
+    warnings.warn(
+        f"{place} is not UTF-8, so the file was read as Windows-1252; if its letters come out "
+        "wrong, save it as UTF-8",
+        stacklevel=2,
+    )
+    return text

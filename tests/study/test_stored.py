@@ -1,0 +1,73 @@
+import errno
+import json
+import shutil
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from support import ROOT
+
+from fracmg import Mesh, Problem, assemble
+from fracmg.study import codecs, load_results, load_solution
+from fracmg.study.artifacts import is_complete, read_artifact, write_artifact, write_atomically
+
+# Written by the first release. Never regenerate it: it stands for what users have stored.
+FORMAT_1 = ROOT / "tests" / "study" / "format1" / "stored"
+
+
+def test_results_of_format_1_open():
+    results = load_results(FORMAT_1)
+    assert results[["beta", "n", "source", "status"]].values.tolist() == [
+        [0.5, 7, "-x", "ok"],
+        [0.5, 7, "0", "ok"],
+    ]
+    solution = load_solution(FORMAT_1, source="0")
+    assert solution.problem == Problem(0.5, 1, right=1, exact="sqrt(x)")
+    assert solution.error == results["e_inf"][1]
+    assert_allclose(solution.u, np.sqrt(solution.x), atol=0.02)
+    assert_array_equal(load_solution(FORMAT_1, 1).u, solution.u)
+
+
+def test_every_artifact_of_format_1_opens():
+    paths = list((FORMAT_1.parent / "cache").glob("*/*/*.npz"))
+    assert {read_artifact(path).facts["stage"] for path in paths} == {
+        "mesh", "assemble", "solve_auto", "errors",
+    }  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("where", "message"), [({}, "2 cases"), ({"beta": 0.1}, "0 cases"), ({"bta": 1}, "'beta'")]
+)
+def test_a_choice_that_is_not_one_case_is_refused(where, message):
+    with pytest.raises(ValueError, match=message):
+        load_solution(FORMAT_1, **where)
+
+
+def test_a_later_format_is_refused(tmp_path):
+    folder = shutil.copytree(FORMAT_1, tmp_path / "stored")
+    (folder / "provenance.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(ValueError, match="format version 99"):
+        load_results(folder)
+
+
+@pytest.mark.parametrize("n", [20, 3000])
+def test_a_system_survives_storage_in_compact_form(tmp_path, n):
+    system, path = assemble(Problem(0.7, 0.2, "x", "1 + x"), Mesh.graded(n, 4)), tmp_path / "a.npz"
+    write_artifact(path, codecs.pack_system(system), tmp_path)
+    restored = codecs.unpack_system(read_artifact(path), system.problem, system.mesh)
+    assert_array_equal(restored.operator @ restored.rhs, system.operator @ system.rhs)
+    assert path.stat().st_size < 1000 * n
+    assert is_complete(path)
+    path.write_bytes(path.read_bytes()[:-1])
+    assert not is_complete(path)
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_other(tmp_path):
+    def fill_the_disk(file):
+        file.write(b"half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / "a").write_bytes(b"old")
+    with pytest.raises(OSError, match="No space"):
+        write_atomically(tmp_path / "a", fill_the_disk, tmp_path)
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a": b"old"}
