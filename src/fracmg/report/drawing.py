@@ -1,0 +1,181 @@
+"""The look that all plots share, and the two kinds of plot that most of them are."""
+
+import io
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+# Okabe and Ito's palette, which stays distinct with colour blindness; markers do in grey.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_MARKERS = "osD^v<>P"
+MAX_LINES, MAX_PANELS = len(_COLOURS), 12
+_LABELS = {
+    "beta": "β",
+    "gamma": "γ",
+    "n": "unknowns n",
+    "e_inf": "largest nodal error",
+    "estimate": "estimated largest nodal error",
+    "iterations": "iterations",
+}
+_LOGARITHMIC = ("n", "e_inf", "estimate", "tolerance", "s(n)")
+_MOST_TICKS = 11
+
+
+class Plot(NamedTuple):
+    name: str
+    caption: str
+    figure: Figure
+
+    def render(self, kind: str) -> bytes:
+        """Without a date, so that equal plots are equal files."""
+        undated: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+        stream = io.BytesIO()
+        if engine := self.figure.get_layout_engine():
+            engine.execute(self.figure)  # once: savefig would draw twice for each file to do it
+            self.figure.set_layout_engine(None)
+        self.figure.savefig(stream, format=kind, dpi=150, metadata=undated.get(kind))
+        return stream.getvalue()
+
+
+def panels(count: int) -> tuple[Figure, list[Axes]]:
+    columns = min(count, 2 if count == 4 else 3 if count <= 9 else 4)
+    rows = math.ceil(count / columns)
+    width, height = (6.4, 4.2) if count == 1 else (3.5 * columns + 1.4, 2.7 * rows + 0.6)
+    figure = Figure(figsize=(width, height), layout="constrained")
+    grid = list(figure.subplots(rows, columns, squeeze=False).ravel())
+    for unused in grid[count:]:
+        unused.remove()
+    for axes in grid[:count]:
+        axes.grid(color="0.9", linewidth=0.6)
+        axes.set_axisbelow(True)
+    return figure, grid[:count]
+
+
+def style(index: int, **changes: Any) -> dict[str, Any]:
+    k = index % MAX_LINES
+    return {
+        "color": _COLOURS[k],
+        "marker": _MARKERS[k],
+        "markersize": 4,
+        "linewidth": 1.3,
+    } | changes
+
+
+def legend(figure: Figure) -> None:
+    """One legend beside all panels."""
+    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
+    lines = {label: line for label, line in lines.items() if not label.startswith("_child")}
+    if any(lines):
+        figure.legend(lines.values(), lines, loc="outside right center", frameon=False, fontsize=9)
+
+
+def label(columns: Sequence[str], values: Sequence[Any]) -> str:
+    parts = [
+        str(value) if column in ("mesh", "solver", "label", "sweep", "series")
+        else f"{column if column == 'n' else _LABELS.get(column, column)} = {_value(value)}"
+        for column, value in zip(columns, values, strict=True)
+    ]  # fmt: skip
+    # A dollar would start matplotlib's mathematics.
+    return textwrap.fill(", ".join(parts), 36, max_lines=3, placeholder="…").replace("$", r"\$")
+
+
+def _value(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def grouped(frame: pd.DataFrame, columns: Sequence[str]) -> list[tuple[str, pd.DataFrame]]:
+    if not columns:
+        return [("", frame)]
+    groups = frame.groupby(list(columns), sort=False, dropna=False)
+    return [(label(columns, key), group) for key, group in groups]
+
+
+def line_panels(
+    frame: pd.DataFrame, x: str, y: str, panel: Sequence[str], line: Sequence[str]
+) -> Figure:
+    """y against x; where several cases share a point, the largest y."""
+    parts = grouped(frame, panel)
+    figure, grid = panels(len(parts))
+    order = list(dict.fromkeys(name for name, _ in grouped(frame, line)))
+    for axes, (title, part) in zip(grid, parts, strict=True):
+        for name, cases in grouped(part, line):
+            points = cases.groupby(x)[y].max().astype(float)
+            look = style(order.index(name), markevery=math.ceil(len(points) / 25))
+            axes.plot(points.index, points.to_numpy(), label=name or "_child", **look)
+        axes.set_title(title, fontsize=10)
+        _scale_axes(axes, x, y)
+    name_axes(figure, x, y)
+    legend(figure)
+    return figure
+
+
+def _scale_axes(axes: Axes, x: str, y: str) -> None:
+    if x in _LOGARITHMIC:
+        axes.set_xscale("log")
+        axes.xaxis.set_minor_locator(NullLocator())
+        if (
+            len(values := np.unique(np.concatenate([line.get_xdata() for line in axes.lines])))
+            <= 15
+        ):
+            ticks = values[:: math.ceil(len(values) / 5)]
+            axes.set_xticks(ticks, [f"{tick:.8g}" for tick in ticks])
+    if y in _LOGARITHMIC:
+        log_y(axes)
+    elif y == "iterations":
+        axes.set_ylim(0, 1.1 * max(1, axes.dataLim.y1))
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+
+
+def log_y(axes: Axes) -> None:
+    """A logarithmic y axis that shows at least two labelled powers of ten."""
+    if axes.dataLim.y1 > 0:
+        low, high = math.log10(axes.dataLim.minposy) - 0.1, math.log10(axes.dataLim.y1) + 0.1
+        if math.floor(high) - math.ceil(low) < 1:
+            low, high = math.floor(low), math.ceil(high)
+        axes.set(yscale="log", ylim=(10.0**low, 10.0**high))
+        axes.yaxis.set_minor_locator(NullLocator())
+
+
+def name_axes(figure: Figure, x: str, y: str) -> None:
+    x, y = _LABELS.get(x, x), _LABELS.get(y, y)
+    if len(figure.axes) == 1:
+        figure.axes[0].set(xlabel=x, ylabel=y)
+    else:
+        figure.supxlabel(x, fontsize=10)
+        figure.supylabel(y, fontsize=10)
+
+
+def heat_maps(frame: pd.DataFrame, x: str, y: str, value: str, panel: Sequence[str]) -> Figure:
+    """`value` over x and y; where several cases share a cell, the largest."""
+    parts = grouped(frame, panel)
+    figure, grid = panels(len(parts))
+    maps = [part.groupby([y, x])[value].max().astype(float).unstack() for _, part in parts]
+    low, high = min(m.min().min() for m in maps), max(m.max().max() for m in maps)
+    norm = LogNorm(low, high) if value in _LOGARITHMIC else Normalize(low - 0.5, high + 0.5)
+    for axes, (title, _), cells in zip(grid, parts, maps, strict=True):
+        image = axes.pcolormesh(cells.to_numpy(), norm=norm, rasterized=cells.size > 500)
+        for axis, ticks in ((axes.xaxis, cells.columns), (axes.yaxis, cells.index)):
+            step = math.ceil(len(ticks) / _MOST_TICKS)
+            axis.set_ticks(np.arange(len(ticks))[::step] + 0.5, [f"{t:g}" for t in ticks[::step]])
+        if value == "iterations" and max(cells.shape) <= _MOST_TICKS:
+            for (row, column), count in np.ndenumerate(cells.to_numpy()):
+                ink = "white" if norm(count) < 0.55 else "black"
+                text = "" if math.isnan(count) else f"{count:.0f}"
+                axes.text(
+                    column + 0.5, row + 0.5, text, color=ink, ha="center", va="center", size=8
+                )
+        axes.grid(visible=False)
+        axes.tick_params(labelsize=8)
+        axes.set_title(title, fontsize=10)
+    name_axes(figure, x, y)
+    whole = None if value in _LOGARITHMIC else MaxNLocator(integer=True, min_n_ticks=1)
+    figure.colorbar(image, ax=grid, label=_LABELS[value], ticks=whole)
+    return figure

@@ -1,0 +1,50 @@
+"""The error against q, from the searches for q_opt."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from fracmg.report.drawing import (
+    MAX_LINES,
+    MAX_PANELS,
+    Plot,
+    grouped,
+    legend,
+    log_y,
+    name_axes,
+    panels,
+    style,
+)
+from fracmg.study.cache import Cache
+from fracmg.study.tasks import TaskGraph
+
+_PANEL_AXES = ("gamma", "beta", "source", "diffusivity", "left", "right", "domain", "exact")
+
+
+def search_plots(results: pd.DataFrame, graph: TaskGraph, cache: Cache) -> Iterator[Plot]:
+    searched = results[(results["grading"] == "opt") & results["q"].notna()]
+    if searched.empty:
+        return
+    lines = [axis for axis in ("mesh", "n", "quadrature") if searched[axis].nunique() > 1]
+    parts = grouped(searched, [axis for axis in _PANEL_AXES if searched[axis].nunique() > 1])
+    names = [name for name, _ in grouped(searched, lines)]
+    figure, grid = panels(min(len(parts), MAX_PANELS))
+    for axes, (title, part) in zip(grid, parts, strict=False):
+        for name, cases in grouped(part, lines):
+            search = graph.cases[cases.index[0]].search
+            if search and (index := names.index(name)) < MAX_LINES:
+                q, errors = map(cache.fetch(search).arrays.__getitem__, ("candidates", "errors"))
+                look = style(index, markevery=[int(np.nanargmin(errors))], markersize=5)
+                axes.plot(q, errors, label=name or "_child", **look)
+        log_y(axes)
+        axes.set_title(title, fontsize=10)
+    estimated = (searched["error_kind"] == "estimate").any()
+    name_axes(figure, "grading q", "estimate" if estimated else "e_inf")
+    legend(figure)
+    caption = "The largest nodal error against the grading q; the marker is q_opt."
+    if estimated:
+        caption += " Errors and q_opt are estimates, from a finer solve."
+    if len(parts) > MAX_PANELS or len(names) > MAX_LINES:
+        caption += " Only the first searches are drawn."
+    yield Plot("error_vs_q", caption, figure)
