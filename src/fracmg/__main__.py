@@ -1,0 +1,3 @@
+from fracmg.cli import main
+
+raise SystemExit(main())

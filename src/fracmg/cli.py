@@ -1,0 +1,150 @@
+"""The `fracmg` command."""
+
+import argparse
+import io
+import shlex
+import sys
+import time
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from fracmg import ConvergenceError, Problem, Solution, __version__, solve
+from fracmg.discretisation.load import QUADRATURES
+from fracmg.locations import CONFIG, STUDIES
+from fracmg.solvers.methods import METHODS
+from fracmg.study.artifacts import write_atomically
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+_PROBLEM_OPTIONS: dict[str, tuple[type, str]] = {
+    "beta": (float, "the order of the fractional integrals, between 0 and 1"),
+    "gamma": (float, "the weight of the left integral, from 0 to 1 (default 0.5)"),
+    "source": (str, "f: a number or a formula in x, r, beta and gamma (default 0)"),
+    "diffusivity": (str, "K > 0: a number or a formula (default 1)"),
+    "left": (float, "u at the left end (default 0)"),
+    "right": (float, "u at the right end (default 0)"),
+    "exact": (str, "u as a formula, to report the error"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(message)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    warnings.formatwarning = lambda message, *_, **__: f"fracmg: warning: {message}\n"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a study's name in an ASCII locale
+    try:
+        options, rest = _parser().parse_known_args(
+            _protect_minus(sys.argv[1:] if argv is None else argv)
+        )
+        if options.command == "run":
+            from fracmg.runner.launch import run_study
+
+            return run_study(options.study, options.out, options.cores, rest)
+        if rest:
+            raise ValueError(f"unrecognised arguments: {' '.join(rest)}")
+        (_solve if options.command == "solve" else _init)(options)
+    except (ValueError, ConvergenceError, OSError, MemoryError) as error:
+        print(f"fracmg: error: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, ValueError) else FAILED
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="fracmg", description="Two-sided fractional diffusion on graded meshes.")
+    parser.add_argument("--version", action="version", version=f"fracmg {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    one = commands.add_parser("solve", help="solve one problem", allow_abbrev=False)
+    for name, (kind, text) in _PROBLEM_OPTIONS.items():
+        one.add_argument(f"--{name}", type=kind, required=name == "beta", help=text)
+    one.add_argument("--domain", type=float, nargs=2, metavar=("A", "B"), help="(default 0 1)")
+    one.add_argument("--n", type=float, help="the number of unknowns (default 1023)")
+    one.add_argument("--accuracy", type=float, help="choose n for this absolute error")
+    one.add_argument("--solver", choices=list(METHODS), default="auto")
+    one.add_argument("--quadrature", choices=QUADRATURES, default="gauss")
+    one.add_argument("--out", type=Path, help="write x, u and r to this CSV file")
+    one.add_argument("--plot", type=Path, help="plot u to this PNG, PDF or SVG file")
+
+    run = commands.add_parser(
+        "run",
+        help="run a study",
+        allow_abbrev=False,
+        epilog="Other flags go to Snakemake: --cores N, --dry-run, --workflow-profile slurm, ...",
+    )
+    run.add_argument("study", help=f"a YAML file, or one of: {', '.join(STUDIES)}")
+    run.add_argument("--out", type=Path, default=Path("results"), help="(default results)")
+    run.add_argument("--cores", "-c", help="(default all)")
+
+    init = commands.add_parser("init", help="write a commented example study")
+    init.add_argument("file", type=Path, nargs="?", default=Path("study.yaml"))
+    return parser
+
+
+def _protect_minus(argv: Sequence[str]) -> list[str]:
+    """argparse takes values such as -x^2 or -1e-3 for options, unless they start with a space."""
+    if list(argv[:1]) != ["solve"]:
+        return list(argv)
+    return [
+        f" {word}" if word[:1] == "-" and word[:2] not in ("--", "-h") else word for word in argv
+    ]
+
+
+def _solve(options: argparse.Namespace) -> None:
+    given: dict[str, Any] = {name: getattr(options, name) for name in (*_PROBLEM_OPTIONS, "domain")}
+    problem = Problem(**{name: value for name, value in given.items() if value is not None})
+    for flag, path in (("--out", options.out), ("--plot", options.plot)):
+        if path and (path.is_dir() or not path.parent.is_dir()):
+            raise ValueError(f"{flag}: {path} is not a file in an existing folder")
+    if options.plot and options.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"--plot: {options.plot} must end in .png, .pdf or .svg")
+    start = time.perf_counter()
+    solution = solve(
+        problem, options.n, accuracy=options.accuracy, solver=options.solver,
+        quadrature=options.quadrature,
+    )  # fmt: skip
+    print(_summary(solution, time.perf_counter() - start))
+    if options.out:
+        table = io.BytesIO()
+        columns = np.column_stack([solution.x, solution.u, solution.r])
+        np.savetxt(table, columns, fmt="%.17g", delimiter=",", header="x,u,r", comments="")
+        _save(options.out, table.getvalue())
+    if options.plot:
+        from fracmg.report.solution_plots import single_solution
+
+        _save(options.plot, single_solution(solution).render(options.plot.suffix[1:].lower()))
+
+
+def _summary(solution: Solution, seconds: float) -> str:
+    lines = [
+        f"n = {solution.mesh.n}, converged in {solution.iterations} iteration(s), {seconds:.2f} s",
+        f"u ranges from {solution.u.min():.6g} to {solution.u.max():.6g}",
+    ]
+    if solution.error_estimate is not None:
+        lines.append(f"estimated error {solution.error_estimate:.2e}")
+    if (error := solution.error) is not None:
+        lines.append(f"error against the exact solution {error:.2e}")
+    return "\n".join(lines)
+
+
+def _save(path: Path, content: bytes) -> None:
+    if path.exists() and not path.is_file():  # such as /dev/stdout, which must not be replaced
+        path.write_bytes(content)
+    else:
+        write_atomically(path.resolve(), content, path.resolve().parent)
+    print(f"wrote {path}")
+
+
+def _init(options: argparse.Namespace) -> None:
+    if options.file.exists():
+        raise ValueError(f"{options.file} exists already; name another file")
+    _save(options.file, (CONFIG / "example.yaml").read_bytes())
+    print(f"edit it, then: fracmg run {shlex.quote(str(options.file))}")

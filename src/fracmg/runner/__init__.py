@@ -1,0 +1,1 @@
+"""Running a study: the plan that Snakemake executes, and the jobs in it."""

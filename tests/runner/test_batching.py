@@ -1,0 +1,31 @@
+import pytest
+
+from fracmg.runner.batching import make_batches
+from fracmg.study.definition import restore_study
+from fracmg.study.tasks import TaskGraph
+
+
+def tasks_of(sweep):
+    return list(TaskGraph(restore_study({"a.yaml": f"sweep: {sweep}"})).tasks.values())
+
+
+@pytest.mark.parametrize(("cores", "batch_seconds"), [(1, None), (8, None), (1, 0.05)])
+def test_each_task_is_in_one_batch_that_waits_for_its_needs(cores, batch_seconds):
+    tasks = tasks_of("{beta: [0.2, 0.5], n: [99, 9999], mesh: [auto, {kind: graded, q: opt}]}")
+    batches = make_batches(tasks, cores, batch_seconds)
+    homes = [(key, name) for name, batch in batches.items() for key in batch.tasks]
+    assert sorted(key for key, _ in homes) == sorted(task.key for task in tasks)
+    home = dict(homes)
+    for task in tasks:
+        assert {home[need.key] for need in task.needs.values()} <= set(
+            batches[home[task.key]].after
+        )
+
+
+def test_memory_and_time_grow_with_n():
+    small, large = (
+        make_batches(tasks_of(f"{{beta: 0.5, n: {n}}}"), 1, 600)["solve_auto-1"]
+        for n in (99, 10**7)
+    )
+    assert small.mem_mb < 1000 < 16_000 < large.mem_mb
+    assert small.minutes < large.minutes

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from support import fracmg
+
+from fracmg import Problem, solve
+from fracmg.cli import main
+from fracmg.study.definition import load_study
+
+
+def test_solve_writes_the_solution_and_a_plot(tmp_path):
+    printed = fracmg(
+        *("solve", "--beta", 0.7, "--gamma", 0.3, "--source", "-x^2", "--diffusivity", "3 + x"),
+        *("--left", "-1e-3", "--right", 2, "--domain", -1, 1, "--n", 600),
+        *("--out", "ü u.csv", "--plot", "u.png"),
+        cwd=tmp_path,
+    )
+    expected = solve(Problem(0.7, 0.3, "-x^2", "3 + x", -1e-3, 2, (-1, 1)), 600)
+    table = np.genfromtxt(tmp_path / "ü u.csv", delimiter=",", names=True)
+    assert "n = 600, converged" in printed
+    assert_array_equal(table["x"], expected.x)
+    assert_array_equal(table["u"], expected.u)
+    assert (tmp_path / "u.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("solve --beta 1.5", "beta must lie"),
+        ("solve --beta nan", "beta must be finite"),
+        ("solve --beta abc", "--beta"),
+        ("solve --beta .5 --gamma -1", "gamma must lie"),
+        ("solve --beta .5 --diffusivity x-0.5", "diffusivity must be positive"),
+        ("solve --beta .5 --source log(-x)", "source must be finite"),
+        ("solve --beta .5 --source sin(", "source: cannot read"),
+        ("solve --beta .5 --n 1e12", "above the limit"),
+        ("solve --beta .5 --source 1 --accuracy 1e-30", "cannot be reached"),
+        ("solve --beta .5 --out no/such/u.csv", "--out"),
+        ("solve --beta .5 --plot u.xyz", "--plot"),
+        ("solve --beta .5 --bogus", "unrecognised"),
+        ("run missing.yaml", "cannot read missing.yaml"),
+        ("", "required"),
+    ],
+)
+def test_bad_input_gets_one_line(arguments, message, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(arguments.split()) != 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert not list(tmp_path.iterdir())
+
+
+def test_init_writes_a_valid_study_and_never_overwrites(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["init"]) == 0
+    assert len(load_study("study.yaml").cases) == 90
+    (tmp_path / "study.yaml").write_text("mine")
+    assert main(["init"]) != 0
+    assert (tmp_path / "study.yaml").read_text() == "mine"

@@ -1,0 +1,29 @@
+"""fracmg from a wheel and from git, each in a new environment outside the checkout."""
+
+import subprocess
+import sys
+
+import pytest
+from support import ROOT, fracmg
+
+from fracmg.study import load_results
+
+pytestmark = pytest.mark.install
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_an_installed_package_runs_the_paper_and_a_study(tmp_path, origin):
+    package = f"git+{ROOT.as_uri()}"
+    if origin == "wheel":  # built through the source distribution, which checks that too
+        subprocess.run([sys.executable, "-m", "build", "-o", tmp_path, ROOT], check=True)
+        (package,) = tmp_path.glob("*.whl")
+    programs = tmp_path / "environment" / "bin"
+    subprocess.run([sys.executable, "-m", "venv", programs.parent], check=True)
+    subprocess.run(
+        [programs / "pip", "install", "-c", ROOT / "requirements.txt", package], check=True
+    )
+    for arguments in (["init"], ["run", "study.yaml"], ["run", "paper"]):
+        fracmg(*arguments, cwd=tmp_path, command=[programs / "fracmg"])
+    assert load_results(tmp_path / "results" / "plume")["converged"].all()
+    assert "; 0 differ" in (tmp_path / "results" / "paper" / "report.html").read_text("utf-8")
+    assert list(programs.parent.rglob("fracmg/shipped/workflow/profiles/slurm/config.yaml"))
