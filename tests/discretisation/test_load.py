@@ -3,6 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fracmg import Mesh, Problem, assemble
+from fracmg.discretisation.load import regroup_load
+from fracmg.model.mesh import coarsen
 
 MESH = Mesh.graded(50, 4)
 EDGES = MESH.x[:-1] + MESH.widths / 2
@@ -32,3 +34,10 @@ def test_midpoint_load_samples_the_centre_of_the_control_volume():
 def test_a_source_that_is_not_finite_is_refused(source):
     with pytest.raises(ValueError, match=r"source .*finite"):
         assemble(Problem(0.5, source=source), Mesh.uniform(31))
+
+
+@pytest.mark.parametrize("n", [47, 48, 50])
+def test_regrouping_a_constant_source_gives_the_coarse_control_volumes(n):
+    problem, mesh = Problem(0.5, source=3), Mesh.graded(n, 4)
+    regrouped = regroup_load(assemble(problem, mesh).load, mesh.widths, 4)
+    assert_allclose(regrouped, assemble(problem, coarsen(coarsen(mesh))).load)

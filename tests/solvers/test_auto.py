@@ -36,6 +36,7 @@ def test_a_start_from_a_coarse_solve_reaches_the_same_solution(diffusivity):
     problem = Problem(0.6, 0.3, "exp(x)", diffusivity, right=1)
     nested, plain = solve(problem, 2**17 + 5), solve(problem, 2**17 - 1)
     assert nested.iterations < plain.iterations
+    assert_allclose(nested.u, solve(problem, 2**17 + 5, tolerance=1e-13).u, rtol=0, atol=1e-9)
     assert_allclose(nested([0.1, 0.5, 0.9]), plain([0.1, 0.5, 0.9]), atol=1e-8)
 
 
@@ -89,3 +90,11 @@ def test_a_cycle_reduces_the_error_tenfold():
     for _ in range(6):
         error -= cycle @ (system.operator @ error)
     assert np.abs(error).max() < 0.1**6
+
+
+@pytest.mark.parametrize(("beta", "gamma"), [(0.5, 0.5), (0.9, 1), (0.99, 0.5)])
+def test_the_bound_holds_when_the_coarse_solve_is_a_poor_start(beta, gamma):
+    problem, mesh = gallery.power(beta, gamma), Mesh.uniform(140_000)
+    solution = solve(problem, mesh=mesh)
+    assert solution.iterations <= 6
+    assert np.abs(solution.u - solve(problem, mesh=mesh, tolerance=1e-12).u).max() <= 1e-8

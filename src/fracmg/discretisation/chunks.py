@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 
 CHUNK = 2**17  # array entries
 _MAX_THREADS = 4  # memory bandwidth is spent by then
-_THREADED_FROM = 2**14  # unknowns
+_FEWEST_CHUNKS = 4  # for threads to pay
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -28,18 +28,18 @@ def chunks(count: int, entries_each: int) -> list[slice]:
 
 def in_parallel(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """`work` on each item, in order. numpy releases the GIL, so threads do run side by side."""
-    if len(items) < 2 or (threads := _available_threads()) < 2:
+    if len(items) < _FEWEST_CHUNKS or (threads := _available_threads()) < 2:
         return [work(item) for item in items]
     with serial_blas():
         return list(_pool(threads, os.getpid()).map(work, items))
 
 
 @contextmanager
-def serial_blas(n: int = _THREADED_FROM) -> Iterator[None]:
-    """Keep BLAS to one thread for a large n: its idle threads spin on the cores that ours need."""
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS to one thread: our products are small, and its idle threads spin on the cores."""
     with ExitStack() as stack:
         # The limit is global, so only the first of several callers sets and restores it.
-        if n >= _THREADED_FROM and _limiting.acquire(blocking=False):
+        if _limiting.acquire(blocking=False):
             stack.callback(_limiting.release)
             stack.enter_context(_blas().limit(limits=1, user_api="blas"))
         yield

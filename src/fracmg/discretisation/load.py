@@ -7,6 +7,7 @@ import numpy as np
 
 from fracmg.discretisation.chunks import chunks, in_parallel
 from fracmg.model.checks import Array, Indices
+from fracmg.model.limits import SMALLEST_CELL
 from fracmg.model.mesh import Mesh, midpoints
 from fracmg.model.problem import Problem, coordinates, is_constant, length, sample
 
@@ -45,6 +46,23 @@ def assemble_load(problem: Problem, mesh: Mesh, quadrature: str) -> Array:
         np.append(middle_x[:-1], x), np.append(r, middle_r[1:]), np.append(behind, ahead)
     )
     return integrate_source(problem, halves).reshape(2, -1).sum(axis=0)
+
+
+def regroup_load(load: Array, widths: Array, group: int) -> Array:
+    """The load on the control volumes of the mesh whose cells are `group` of these.
+
+    The multigrid restriction weights by hat functions instead, which is less accurate at a
+    singularity.
+    """
+    padding = -widths.size % group
+    cells = np.pad(widths, (0, padding)).reshape(-1, group)
+    loads = np.pad(load, (0, padding + 1)).reshape(-1, group)  # of the node after each cell
+    edges = cells.cumsum(axis=1)
+    volumes = np.maximum(cells[:, :-1] + cells[:, 1:], SMALLEST_CELL) / 2
+    to_middle = edges[:, -1:] / 2 - (edges - cells / 2)[:, :-1]
+    first_half = to_middle.clip(0, volumes) / volumes
+    before, after = ((share * loads[:, :-1]).sum(axis=1) for share in (first_half, 1 - first_half))
+    return after[:-1] + loads[:-1, -1] + before[1:]
 
 
 def integrate_source(problem: Problem, pieces: Pieces) -> Array:

@@ -46,6 +46,7 @@ class System:
         return f"System(n={self.mesh.n}, beta={self.problem.beta:g}, gamma={self.problem.gamma:g})"
 
 
+@serial_blas()
 def assemble(problem: Problem, mesh: Mesh, *, quadrature: str = "gauss") -> System:
     """Discretise by finite volume elements: u is piecewise linear, and the flux is conserved."""
     checks.instance("problem", problem, Problem)
@@ -57,9 +58,8 @@ def assemble(problem: Problem, mesh: Mesh, *, quadrature: str = "gauss") -> Syst
     diffusivity = sample(problem, "diffusivity", *midpoints(mesh))
     diffusivity *= length(problem) ** (problem.beta - 1)
     scheme = Scheme(mesh.widths, diffusivity, problem.beta, problem.gamma)
-    with serial_blas(mesh.n):
-        load = assemble_load(problem, mesh, quadrature)
-        return System(problem, mesh, assemble_stiffness(scheme), load)
+    load = assemble_load(problem, mesh, quadrature)
+    return System(problem, mesh, assemble_stiffness(scheme), load)
 
 
 def as_linear_operator(n: int, apply: Map) -> LinearOperator:

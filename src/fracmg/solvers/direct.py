@@ -9,7 +9,7 @@ from fracmg.discretisation.stiffness import Stiffness
 from fracmg.discretisation.system import System
 from fracmg.model.checks import Array, Map
 from fracmg.model.mesh import midpoints
-from fracmg.solvers.outcome import Outcome, error_complaint
+from fracmg.solvers.outcome import Outcome, judged
 
 _MAX_GROWTH = 1e3
 
@@ -58,10 +58,7 @@ class Factorisation:
     def checked_solve(self, rhs: Array, size: float, tolerance: float) -> Outcome:
         """Solve, and solve again for the error. `size` is that of the function to be corrected."""
         values = self.solve(rhs)
-        error = self.solve(rhs - self._stiffness @ values)
-        size += np.abs(values).max()
-        residual = float(np.abs(error).max() / size) if size else 0.0
-        return Outcome(values, [1.0, residual], error_complaint(error, size, tolerance))
+        return judged(values, self.solve(rhs - self._stiffness @ values), size, tolerance)
 
 
 def solve_direct(system: System, tolerance: float, max_iterations: int) -> Outcome:

@@ -21,18 +21,18 @@ def gmres(
     tolerance: float,
     max_iterations: int,
     objection: Callable[[Array], str] = lambda values: "",
-    guess: Array | None = None,
+    start: tuple[Array, Array] | None = None,
 ) -> Outcome:
     """Iterate until the preconditioned residual, which estimates the error, is at most
     `tolerance` of the first estimate of the solution.
 
     `objection` then judges the iterate: the iteration goes on while it returns a complaint.
+    `start` is a guess with its preconditioned residual; without it the guess is zero.
     """
-    first = precondition(rhs if guess is None else rhs - apply(guess))
-    start = np.zeros_like(rhs) if guess is None else guess
-    distance, size = (norm(vector, check_finite=False) for vector in (first, start + first))
+    guess, first = start or (np.zeros_like(rhs), precondition(rhs))
+    distance, size = (norm(vector, check_finite=False) for vector in (first, guess + first))
     if distance == 0:
-        return Outcome(start, [0.0])
+        return Outcome(guess, [0.0])
     basis = [first / distance]
     columns: list[list[float]] = []  # of the Hessenberg matrix, rotated to triangular form
     rotations: list[tuple[float, float]] = []
@@ -43,7 +43,7 @@ def gmres(
         for k, entries in enumerate(columns):
             triangle[: k + 1, k] = entries
         weights = solve_triangular(triangle, target[:-1], check_finite=False)
-        return sum((w * v for w, v in zip(weights, basis, strict=False)), start)
+        return sum((w * v for w, v in zip(weights, basis, strict=False)), guess)
 
     for _ in range(min(max_iterations, 2 * rhs.size)):
         vector = precondition(apply(basis[-1]))

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from fracmg.discretisation.chunks import serial_blas
+from fracmg.discretisation.load import regroup_load
 from fracmg.discretisation.stiffness import DENSE_UP_TO, Stiffness, assemble_stiffness
 from fracmg.discretisation.system import System
 from fracmg.model.checks import Array, Map
@@ -15,7 +15,7 @@ from fracmg.solvers.band import band_solver
 from fracmg.solvers.diffusivity import with_diffusivity
 from fracmg.solvers.direct import Factorisation, straight_line
 from fracmg.solvers.gmres import gmres
-from fracmg.solvers.outcome import Outcome, error_complaint
+from fracmg.solvers.outcome import Outcome, judged
 from fracmg.solvers.vcycle import Interpolation, Level, coarsenings, v_cycle
 
 TOLERANCE = 1e-10
@@ -23,8 +23,9 @@ MAX_ITERATIONS = 100
 HIERARCHY_BYTES = 900  # for each unknown, with the Krylov vectors
 _COARSEST = 256
 _ROUGH_TERMS = 5  # products to about 1e-4, which is below what one cycle leaves of an error
-_NESTED_FROM = 2**17  # unknowns; from here, starting from a coarse solve halves the iterations
+_NESTED_FROM = 2**17  # unknowns; from here, starting from a coarse solve halves the work
 _NESTED_DEPTH = 4
+_CONTRACTION = 0.1  # what a cycle is trusted to leave of an error, once it is seen to leave less
 
 
 class Hierarchy:
@@ -58,25 +59,32 @@ class Hierarchy:
             if not outcome.cause:
                 return outcome
 
-        def objection(values: Array) -> str:
-            error = self.cycle(rhs - self.stiffness @ values)
-            return error_complaint(error, size + np.abs(values).max(), tolerance)
+        def error_of(values: Array) -> Array:
+            return self.cycle(rhs - self.stiffness @ values)
 
-        with serial_blas(rhs.size):
-            guess = None
-            if rhs.size >= _NESTED_FROM:
-                guess = with_diffusivity(self.stiffness.scheme, self._coarse_solution)(rhs)
-            apply = self.stiffness.__matmul__
-            return gmres(apply, self.cycle, rhs, tolerance, max_iterations, objection, guess)
+        def objection(values: Array) -> str:
+            return judged(values, error_of(values), size, tolerance).cause
+
+        iterate = partial(gmres, self.stiffness.__matmul__, self.cycle, rhs, tolerance)
+        if rhs.size < _NESTED_FROM or max_iterations == 1:
+            return iterate(max_iterations, objection)
+        # A coarse solve and two cycles are often all that is needed.
+        guess = with_diffusivity(self.stiffness.scheme, self._coarse_solution)(rhs)
+        guess += (first := error_of(guess))
+        error = error_of(guess)
+        contracts = np.abs(error).max() <= _CONTRACTION * np.abs(first).max()
+        outcome = judged(guess + error, error * (_CONTRACTION if contracts else 1), size, tolerance)
+        if not outcome.cause:
+            return outcome
+        outcome = iterate(max_iterations - 1, objection, start=(guess, error))
+        return outcome._replace(residuals=[1.0, *outcome.residuals])
 
     def _coarse_solution(self, rhs: Array) -> Array:
-        above = self._levels[:_NESTED_DEPTH]
-        for level in above:
-            rhs = level.restrict(rhs)
+        rhs = regroup_load(rhs, self.schemes[0].widths, 2**_NESTED_DEPTH)
         apply = assemble_stiffness(self.schemes[_NESTED_DEPTH]).__matmul__
         cycle = partial(v_cycle, self._levels[_NESTED_DEPTH:], self._coarsest.solve)
         values = gmres(apply, cycle, rhs, tolerance=1e-8, max_iterations=6).values
-        for level in reversed(above):
+        for level in reversed(self._levels[:_NESTED_DEPTH]):
             values = level.prolong(values)
         return values
 
@@ -92,8 +100,7 @@ def error_check(system: System, rhs: Array, tolerance: float) -> Callable[[Array
     cycle, rise = Hierarchy(system.stiffness).cycle, abs(system.problem.right - system.problem.left)
 
     def complaint(values: Array) -> str:
-        error = cycle(rhs - system.stiffness @ values)
-        return error_complaint(error, max(rise, np.abs(values).max()), tolerance)
+        return judged(values, cycle(rhs - system.stiffness @ values), rise, tolerance).cause
 
     return complaint
 

@@ -1,10 +1,13 @@
 """The solvers by name, with their defaults and limits."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
 
+from fracmg.discretisation.chunks import serial_blas
+from fracmg.discretisation.stiffness import DENSE_UP_TO
 from fracmg.discretisation.system import ASSEMBLY_BYTES, System
 from fracmg.model.checks import Array
 from fracmg.model.limits import MAX_DENSE_UNKNOWNS, MAX_UNKNOWNS, require_memory, require_size
@@ -49,7 +52,9 @@ def solve_system(
 ) -> Solution:
     """Never raises for want of convergence: the solution says so, with the cause."""
     method, problem = METHODS[solver], system.problem
-    with np.errstate(all="ignore"):  # an overflow ends as a cause, not as a warning
+    large_lu = solver == "direct" and system.mesh.n > DENSE_UP_TO
+    threads = nullcontext() if large_lu else serial_blas()
+    with threads, np.errstate(all="ignore"):  # an overflow ends as a cause, not as a warning
         outcome = method.run(system, tolerance or method.tolerance, max_iterations)
         u = np.concatenate([[problem.left], outcome.values, [problem.right]])
         flux = _conserved_flux(system, u)

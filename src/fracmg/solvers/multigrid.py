@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
+from fracmg.discretisation.chunks import serial_blas
 from fracmg.discretisation.system import System, as_linear_operator
 from fracmg.model import checks
 from fracmg.model.checks import Array
@@ -15,6 +16,7 @@ from fracmg.solvers.outcome import ConvergenceError
 class Multigrid:
     """A band-smoothed multigrid hierarchy for a system's matrix, reusable over right-hand sides."""
 
+    @serial_blas()
     def __init__(self, system: System) -> None:
         checks.instance("system", system, System)
         self._n = system.mesh.n
@@ -25,6 +27,7 @@ class Multigrid:
         """One V-cycle, which approximates the inverse of A."""
         return as_linear_operator(self._n, self._hierarchy.cycle)
 
+    @serial_blas()
     def solve(
         self, rhs: ArrayLike, *, tolerance: float = TOLERANCE, max_iterations: int = MAX_ITERATIONS
     ) -> Array:

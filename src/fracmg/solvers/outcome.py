@@ -24,9 +24,12 @@ class ConvergenceError(RuntimeError):
         self.solution = solution
 
 
-def error_complaint(error: Array, size: float, tolerance: float) -> str:
-    """Empty if the estimated algebraic `error` is within 10 `tolerance` of `size`."""
-    largest = np.abs(error).max()
+def judged(values: Array, error: Array, size: float, tolerance: float) -> Outcome:
+    """One step's outcome: converged if the estimated `error` is within 10 `tolerance` of the
+    solution's size. `size` is that of the function which `values` correct, if there is one."""
+    largest, size = np.abs(error).max(), size + np.abs(values).max()
+    residuals = [1.0, float(largest / size) if size else 0.0]
     if largest <= 10 * tolerance * size:
-        return ""
-    return f"the algebraic error is about {largest:.1e}, in a solution of size {size:.1e}"
+        return Outcome(values, residuals)
+    cause = f"the algebraic error is about {largest:.1e}, in a solution of size {size:.1e}"
+    return Outcome(values, residuals, cause)
