@@ -95,6 +95,7 @@ def test_a_windows_code_page_is_read_with_a_warning(load):
         ("sweep:\n\tbeta: 0.5", "line 2: .*not tabs"),
         ("sweep: !!python/object/apply:print [1]", "tags are not allowed"),
         ("", "one YAML document"),
+        ("spectra: {asymmetry: {beta: 0.9, q_offset: 300, n: 64}}", "smallest cell"),
         ("- 1", "key: value"),
         ("[" * 100_000, "nest"),
         ("name: é\n# ".encode() + b"\xe9", "line 2: .*one known encoding"),

@@ -102,3 +102,20 @@ def test_a_write_that_the_disk_refuses_leaves_no_half_artifact(fresh):
     stored = [path for path in (fresh.out / "cache").rglob("*") if path.is_file()]
     assert {read_artifact(path).facts["stage"] for path in stored} == {"mesh"}
     assert fresh.run()["systems"] == 2
+
+
+def test_a_case_that_kills_its_process_costs_no_other(fresh, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os, fracmg.study.stages as stages\n"
+        "real = stages.COMPUTE['solve_auto']\n"
+        "stages.COMPUTE['solve_auto'] = lambda spec, **needs: (\n"
+        "    os.kill(os.getpid(), 9) if spec['problem']['beta'] == 0.3 else real(spec, **needs))\n"
+    )
+    fresh.run(status=3, env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    results = load_results(fresh.out / "base")
+    assert results["status"].tolist() == ["failed", "ok", "ok", "ok"]
+    assert "killed by SIGKILL" in results["cause"][0]
+    # Once another study has computed the case, this one must not keep its failure.
+    assert fresh.run(text=fresh.text.replace("base", "other")) == {"solutions": 1, "errors": 1}
+    assert not fresh.run(text=fresh.text.replace("other", "base"))
+    assert load_results(fresh.out / "base")["converged"].all()

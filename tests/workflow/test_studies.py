@@ -99,7 +99,7 @@ def test_a_browser_shows_the_report(finished, tmp_path):
 
 
 def test_snakemakes_own_report(project):
-    project.run("--report", project.folder / "snakemake.html")
+    project.run("--report", "snakemake.html")
     assert "solutions.png" in (project.folder / "snakemake.html").read_text("utf-8")
 
 

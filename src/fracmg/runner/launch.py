@@ -1,6 +1,5 @@
 """`fracmg run`: Snakemake, in this process, on the shipped workflow."""
 
-import csv
 import os
 import sys
 from collections import Counter
@@ -12,7 +11,7 @@ from fracmg.locations import SNAKEFILE
 from fracmg.runner.lock import hold_lock
 from fracmg.runner.plan import Plan
 from fracmg.study.definition import Study, load_study
-from fracmg.study.stored import RESULTS
+from fracmg.study.stored import RESULTS, endings
 
 CASES_FAILED, RUN_FAILED = 3, 1
 # Snakemake's --config would read a path as YAML, and be replaced by a user's own --config.
@@ -46,6 +45,8 @@ def run_study(location: str, out: Path, cores: str | None, flags: list[str]) -> 
     os.environ[STUDY_VARIABLE] = location
     flags = [*flags, *(["--cores", cores] if cores else [])]
     parser, arguments = parse_args([*flags, "-s", str(SNAKEFILE), "--directory", str(folder)])
+    if arguments.report:  # or it would be relative to the output folder
+        arguments.report = Path(arguments.report).absolute()
     inspecting = any(getattr(arguments, name, None) for name in _INSPECTIONS)
     if not inspecting:
         hold_lock(folder)
@@ -58,19 +59,16 @@ def run_study(location: str, out: Path, cores: str | None, flags: list[str]) -> 
 
 def conclude(study: Study, out: Path) -> bool:
     """Print how the cases ended and where the report is; true if the study counts as a success."""
-    with (out / study.name / RESULTS).open(encoding="utf-8", newline="") as file:
-        endings = Counter((row["status"], row["cause"]) for row in csv.DictReader(file))
+    ended = endings(out / study.name)
     counts = Counter[str]()
-    for (status, _), count in endings.items():
+    for (status, _), count in ended.items():
         counts[status] += count
     print(
         f"{study.name}: {counts['ok']} cases solved, {counts['unconverged']} did not converge, "
         f"{counts['failed']} failed"
     )
     accepted = ("ok", "unconverged") if study.allow_unconverged else ("ok",)
-    faults = [
-        (ending, count) for ending, count in endings.most_common() if ending[0] not in accepted
-    ]
+    faults = [(ending, count) for ending, count in ended.most_common() if ending[0] not in accepted]
     for (status, cause), count in faults[:_CAUSES_SHOWN]:
         print(f"  {count} {status}: {cause}")
     print(f"Results: {out / study.name / RESULTS}")

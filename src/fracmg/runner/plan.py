@@ -11,7 +11,7 @@ from typing import Any
 
 from fracmg.runner.batching import Batch, make_batches
 from fracmg.runner.lock import hold_lock
-from fracmg.runner.seals import OUTPUTS, is_sealed, seal_path
+from fracmg.runner.seals import READS, is_sealed, seal_path
 from fracmg.study.artifacts import is_complete, write_atomically
 from fracmg.study.definition import Study
 from fracmg.study.fingerprint import fingerprint
@@ -50,8 +50,8 @@ class Plan:
             if task.stage in forced or not is_complete(CACHE / task.path)
         }
         stale: list[str] = []
-        for step in OUTPUTS:
-            inputs_change = missing or "aggregate" in stale or (stale and step == "report")
+        for step, earlier in READS.items():
+            inputs_change = missing or set(earlier) & set(stale)
             if inputs_change or step in forced or not is_sealed(study, step):
                 stale.append(step)
         to_do = sum(any(task in missing for task in tasks) for tasks in graph.cases)

@@ -9,9 +9,16 @@ from pathlib import Path
 from fracmg.study.artifacts import write_atomically
 from fracmg.study.definition import Study
 from fracmg.study.fingerprint import digest, file_digest, fingerprint
-from fracmg.study.stored import PROVENANCE, RESULTS
+from fracmg.study.stored import PROVENANCE, RESULTS, endings
 
-OUTPUTS = {
+# The steps after the cases, each with the steps whose outputs it reads.
+READS: dict[str, list[str]] = {
+    "aggregate": [],
+    "tables": ["aggregate"],
+    "plots": ["aggregate"],
+    "report": ["aggregate", "tables", "plots"],
+}
+_OUTPUTS = {
     "aggregate": [RESULTS, PROVENANCE],
     "tables": ["tables"],
     "plots": ["figures"],
@@ -30,15 +37,21 @@ def write_seal(study: Study, step: str, scratch: Path) -> None:
 
 def is_sealed(study: Study, step: str) -> bool:
     try:
-        return json.loads(seal_path(study.name, step).read_bytes()) == _seal(study, step)
+        if json.loads(seal_path(study.name, step).read_bytes()) != _seal(study, step):
+            return False
     except (OSError, ValueError):
         return False
+    # Another run may have computed since what had failed.
+    return step != "aggregate" or all(status != "failed" for status, _ in endings(Path(study.name)))
 
 
 def _seal(study: Study, step: str) -> dict[str, object]:
-    outputs = [Path(study.name, output) for output in OUTPUTS[step]]
+    code = fingerprint("study" if step == "aggregate" else "report")
+    read = [_digests(study, earlier) for earlier in READS[step]]
+    return {"made_from": digest(study.files, code, read), "files": _digests(study, step)}
+
+
+def _digests(study: Study, step: str) -> dict[str, str]:
+    outputs = [Path(study.name, output) for output in _OUTPUTS[step]]
     files = [file for path in outputs for file in (path.glob("[!.]*") if path.is_dir() else [path])]
-    return {
-        "made_from": digest(study.files, fingerprint("study" if step == "aggregate" else "report")),
-        "files": {file.name: file_digest(file) for file in files if file.is_file()},
-    }
+    return {file.name: file_digest(file) for file in files if file.is_file()}

@@ -13,7 +13,7 @@ from snakemake.logging import logger
 from fracmg.model import checks
 from fracmg.runner.launch import STUDY_VARIABLE, conclude, load_once
 from fracmg.runner.plan import Plan
-from fracmg.runner.seals import OUTPUTS
+from fracmg.runner.seals import READS
 from fracmg.study.definition import Study
 from fracmg.study.stored import RESULTS
 from fracmg.study.tasks import STAGES
@@ -32,21 +32,23 @@ def plan_for(workflow: Any, config: dict[str, Any]) -> Plan:
     batch_seconds = config.get("batch_seconds")
     if batch_seconds is not None:
         batch_seconds = checks.positive("batch_seconds", float(batch_seconds))
-    plan = Plan.make(_study_for(workflow, config), _forced_rules(), cores, batch_seconds)
-    print(plan.summary, file=sys.stderr)
+    flags = _early_flags()
+    forced = [*STAGES, *READS] if flags.forceall else flags.forcerun
+    plan = Plan.make(_study_for(workflow, config), forced, cores, batch_seconds)
+    print(plan.summary, file=sys.stdout if flags.dry_run else sys.stderr, flush=True)
     if not plan.stale_steps:
         print(f"Report:  {Path(plan.output('report.html')).absolute()}", file=sys.stderr)
     return plan
 
 
-def _forced_rules() -> list[str]:
+def _early_flags() -> argparse.Namespace:
     """Snakemake learns these only after it has read the Snakefile, so they come from its flags."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--forceall", "-F", action="store_true")
     parser.add_argument("--forcerun", "-R", nargs="*", default=[])
-    parser.add_argument("-n", "-p", "-k", action="store_true")  # so that -nF is understood
-    flags, _ = parser.parse_known_args()
-    return [*STAGES, *OUTPUTS] if flags.forceall else flags.forcerun
+    parser.add_argument("--dry-run", "--dryrun", "-n", action="store_true")
+    parser.add_argument("-p", "-k", action="store_true")  # so that -np is understood
+    return parser.parse_known_args()[0]
 
 
 def _study_for(workflow: Any, config: dict[str, Any]) -> Study:
@@ -55,7 +57,10 @@ def _study_for(workflow: Any, config: dict[str, Any]) -> Study:
     # A --configfile is read afresh: Snakemake's own reading would lose 1e-8 and the line numbers.
     named = config.get("study") or next(reversed(workflow.overwrite_configfiles or ["paper"]))
     path = Path(workflow.workdir_init, named)
-    return load_once(str(path if path.is_file() else named))
+    try:
+        return load_once(str(path if path.is_file() else named))
+    except ValueError as error:
+        raise WorkflowError(str(error)) from None
 
 
 def conclude_or_fail(workflow: Any, config: dict[str, Any]) -> None:

@@ -1,7 +1,8 @@
 """A process that does jobs, one after another, until its standard input ends.
 
-A request is a line of JSON, [job, log file]. The answers are lines of JSON, [state, text], the
-last of which has the state "done" or "stopped".
+A request is a line of JSON: [job, log file, crash], where crash is null, or the position of a task
+that killed the previous worker and the cause. The answers are lines of JSON, [state, value]:
+"task" with its position, now and then "working", and at last "done" or "stopped".
 """
 
 import json
@@ -25,11 +26,11 @@ _PROGRESS_SECONDS = 20
 
 def serve(token: str) -> None:
     for request in sys.stdin:
-        job, log = json.loads(request)
+        job, log, crash = json.loads(request)
         try:
-            with Path(log).open("wb") as file:
+            with Path(log).open("ab" if crash else "wb") as file:
                 os.dup2(file.fileno(), sys.stderr.fileno())
-            _answer("done", _do(job, *_context(token)))
+            _answer("done", _do(job, crash, *_context(token)))
         except Exception as error:
             _answer("stopped", str(error))  # first, since on a full disk the log cannot take it
             raise
@@ -46,10 +47,10 @@ def _context(token: str) -> tuple[Plan, Study, TaskGraph]:
     return plan, study, TaskGraph(study)
 
 
-def _do(job: str, plan: Plan, study: Study, graph: TaskGraph) -> str:
+def _do(job: str, crash: tuple[int, str] | None, plan: Plan, study: Study, graph: TaskGraph) -> str:
     store = Cache(CACHE, plan.cache_scratch)
     if job in plan.batches:
-        return _compute([graph.tasks[key] for key in plan.batches[job].tasks], store)
+        return _compute([graph.tasks[key] for key in plan.batches[job].tasks], store, crash)
     from fracmg.report.steps import STEPS  # pandas is slow to import
 
     for name, content in STEPS[job](study, graph, store):
@@ -58,9 +59,13 @@ def _do(job: str, plan: Plan, study: Study, graph: TaskGraph) -> str:
     return "written"
 
 
-def _compute(tasks: list[Task], store: Cache) -> str:
-    failures, last_word = 0, time.monotonic()
-    for done, task in enumerate(tasks, start=1):
+def _compute(tasks: list[Task], store: Cache, crash: tuple[int, str] | None) -> str:
+    first, failures, last_word = 0, 0, time.monotonic()
+    if crash:
+        store.record_failure(tasks[crash[0]], crash[1])
+        first = crash[0] + 1
+    for position, task in enumerate(tasks[first:], start=first):
+        _answer("task", position)
         print(task.path, task.spec, file=sys.stderr, flush=True)
         try:
             store.compute(task)
@@ -68,13 +73,14 @@ def _compute(tasks: list[Task], store: Cache) -> str:
             failures += 1
             traceback.print_exc()
         if time.monotonic() - last_word > _PROGRESS_SECONDS:
-            _answer("working", f"{done} of {len(tasks)}")
+            _answer("working", f"{position + 1} of {len(tasks)}")
             last_word = time.monotonic()
-    return f"{len(tasks) - failures} computed" + (f", {failures} failed" if failures else "")
+    computed = len(tasks) - first - failures
+    return f"{computed} computed" + (f", {failures} failed" if failures else "")
 
 
-def _answer(state: str, text: str) -> None:
-    print(json.dumps([state, text]), flush=True)
+def _answer(state: str, value: str | int) -> None:
+    print(json.dumps([state, value]), flush=True)
 
 
 if __name__ == "__main__":

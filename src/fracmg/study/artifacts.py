@@ -53,7 +53,9 @@ def read_artifact(path: Path, *, arrays: bool = True) -> Artifact:
     except MemoryError:
         raise
     except Exception as error:  # zipfile and numpy raise a dozen kinds, by which byte is wrong
-        raise DamagedArtifactError(f"{path} is missing or damaged: {error}") from None
+        raise DamagedArtifactError(
+            f"{path} is missing or damaged ({error}); delete it and run its study again"
+        ) from None
     require_known_format(path, facts)
     return artifact
 

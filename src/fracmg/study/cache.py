@@ -31,7 +31,7 @@ class Cache:
         except Exception as error:
             expected = isinstance(error, ValueError | ConvergenceError | TaskFailedError)
             cause = str(error) if expected else f"{type(error).__name__}: {error}"
-            write_artifact(self._failure(task), Artifact({"cause": cause}, {}), self._scratch)
+            self.record_failure(task, cause)
             raise TaskFailedError(cause) from error
         origin = {"stage": task.stage, "spec": task.spec, "seconds": time.perf_counter() - start}
         needed = {name: need.path for name, need in task.needs.items()}
@@ -50,6 +50,9 @@ class Cache:
             raise TaskFailedError(read_artifact(self._failure(task)).facts["cause"])
         except DamagedArtifactError:
             return self.compute(task)
+
+    def record_failure(self, task: Task, cause: str) -> None:
+        write_artifact(self._failure(task), Artifact({"cause": cause}, {}), self._scratch)
 
     def _failure(self, task: Task) -> Path:
         return (self._folder / task.path).with_suffix(".failed")

@@ -5,12 +5,10 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from fracmg.locations import CONFIG, STUDIES
-from fracmg.model import checks
 from fracmg.model.limits import unresolved_layer
-from fracmg.study.axes import MAX_CASES, axis, require_few
+from fracmg.study.axes import MAX_CASES, require_few
 from fracmg.study.case_table import parse_table
 from fracmg.study.cases import (
     CASE_KEYS,
@@ -23,6 +21,7 @@ from fracmg.study.cases import (
     row_axes,
 )
 from fracmg.study.entries import Entry
+from fracmg.study.spectra_spec import Grid, parse_spectra
 from fracmg.study.text import read_text
 from fracmg.study.yaml_file import parse_yaml
 
@@ -33,12 +32,6 @@ LAYOUTS = ("sweep", "paper", "beyond-paper")
 _FLAGS = {"estimate_errors": True, "allow_unconverged": False}
 _CASE_SOURCES = ("sweep", "sweeps", "cases")
 _KEYS = ("name", "title", "problem", *_CASE_SOURCES, "spectra", "layout", *_FLAGS)
-_SPECTRA_KEYS = {
-    "asymmetry": ("beta", "q_offset", "n"),
-    "sign_map": ("beta", "q", "n"),
-    "eigenvalues": ("beta", "q", "n"),
-}
-_SPECTRA_CHECKS = {"beta": checks.fraction, "q": checks.positive, "q_offset": checks.real}
 # Snakemake reads {} and <> in a path as placeholders.
 _FOLDER_NAME = re.compile(r"(?![.~-])[^/\\{}<>\x00-\x1f]+")
 _RESERVED_NAMES = ("cache", "logs")
@@ -49,7 +42,7 @@ class Study:
     name: str
     title: str
     cases: list[Case]
-    spectra: dict[str, Axes]
+    spectra: dict[str, list[Grid]]
     layout: str
     estimate_errors: bool
     allow_unconverged: bool
@@ -103,7 +96,7 @@ def _parse(source: str, text: str, read_table: Callable[[str], str]) -> Study:
         name=name,
         title=parts["title"].text("title") if "title" in parts else name,
         cases=[case for axes, at, label in groups for case in expand(problem | axes, at, label)],
-        spectra=_spectra(parts["spectra"]) if "spectra" in parts else {},
+        spectra=parse_spectra(parts["spectra"]) if "spectra" in parts else {},
         layout=parts["layout"].word("layout", LAYOUTS) if "layout" in parts else "sweep",
         files=files,
         **{key: parts[key].flag(key) if key in parts else value for key, value in _FLAGS.items()},
@@ -128,20 +121,3 @@ def _sweeps(parts: dict[str, Entry]) -> dict[str, Entry]:
     if not isinstance(sweeps := parts["sweeps"].value, dict):
         raise parts["sweeps"].fault("sweeps must hold 'name: sweep' pairs")
     return sweeps
-
-
-def _spectra(entry: Entry) -> dict[str, Axes]:
-    def values(key: str, item: Entry) -> list[Any]:
-        if key == "n":
-            return sorted(axis(key, item, lambda value: value.whole(key)))
-        return sorted(axis(key, item, lambda value: value.number(key, _SPECTRA_CHECKS[key])))
-
-    spectra = {}
-    for kind, section in entry.mapping("spectra", _SPECTRA_KEYS).items():
-        keys = _SPECTRA_KEYS[kind]
-        parts = section.mapping(kind, keys, required=keys)
-        spectra[kind] = {key: values(key, parts[key]) for key in keys}
-        require_few(section, count_cases(spectra[kind]))
-        if kind == "sign_map" and len(spectra[kind]["n"]) != 2:
-            raise parts["n"].fault("the sign map compares exactly two values of n")
-    return spectra

@@ -1,7 +1,9 @@
 """A study's results on disk, and the functions that load them."""
 
+import csv
 import json
 import re
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -65,6 +67,12 @@ def csv_text(frame: "pd.DataFrame") -> str:
     texts = frame.select_dtypes(exclude=["number", "bool"])
     safe = frame.assign(**{name: texts[name].map(guarded) for name in texts})
     return safe.to_csv(index=False, lineterminator="\n")
+
+
+def endings(folder: Path) -> Counter[tuple[str, str]]:
+    """How many cases ended with each status and cause."""
+    with (folder / RESULTS).open(encoding="utf-8", newline="") as file:
+        return Counter((row["status"], row["cause"]) for row in csv.DictReader(file))
 
 
 def load_results(folder: str | Path) -> "pd.DataFrame":

@@ -1,7 +1,6 @@
 """The graph of computations that a study needs. A task's key is a digest of all that it reads."""
 
 from dataclasses import dataclass, field
-from itertools import product
 from typing import Any, NamedTuple
 
 from fracmg.analysis.errors import reference_size
@@ -10,6 +9,7 @@ from fracmg.solvers.methods import METHODS
 from fracmg.study.cases import Case
 from fracmg.study.definition import Study
 from fracmg.study.fingerprint import digest, fingerprint
+from fracmg.study.spectra_spec import Grid
 
 
 class Stage(NamedTuple):
@@ -57,7 +57,9 @@ class TaskGraph:
     def __init__(self, study: Study) -> None:
         self.tasks: dict[str, Task] = {}
         self.cases = [self._add_case(case, study.estimate_errors) for case in study.cases]
-        self.spectra = {kind: self._add_spectra(kind, axes) for kind, axes in study.spectra.items()}
+        self.spectra = {
+            kind: self._add_spectra(kind, grids) for kind, grids in study.spectra.items()
+        }
 
     def _add(self, stage: str, spec: dict[str, Any], **maybe_needs: Task | None) -> Task:
         needs = {name: task for name, task in maybe_needs.items() if task}
@@ -97,14 +99,7 @@ class TaskGraph:
             )
         return CaseTasks(search, mesh, system, solution, reference, errors)
 
-    def _add_spectra(self, kind: str, axes: dict[str, list[Any]]) -> list[Task]:
-        if kind == "sign_map":
-            grids = [(beta, axes["q"], axes["n"]) for beta in axes["beta"]]
-        elif kind == "asymmetry":
-            pairs = product(axes["beta"], axes["q_offset"])
-            grids = [(b, [(2 - b) / (1 - b) + offset], axes["n"]) for b, offset in pairs]
-        else:
-            grids = [(b, [q], [n]) for b, q, n in product(axes["beta"], axes["q"], axes["n"])]
+    def _add_spectra(self, kind: str, grids: list[Grid]) -> list[Task]:
         wanted = "eigenvalues" if kind == "eigenvalues" else "asymmetry"
         return [
             self._add(

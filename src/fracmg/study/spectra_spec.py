@@ -1,0 +1,57 @@
+"""The `spectra` section of a study."""
+
+from itertools import product
+from typing import Any, NamedTuple
+
+from fracmg.model import checks
+from fracmg.model.limits import MAX_DENSE_UNKNOWNS, require_size
+from fracmg.model.mesh import Mesh
+from fracmg.study.axes import axis, require_few
+from fracmg.study.cases import Axes, count_cases
+from fracmg.study.entries import Entry
+
+_KEYS = {
+    "asymmetry": ("beta", "q_offset", "n"),
+    "sign_map": ("beta", "q", "n"),
+    "eigenvalues": ("beta", "q", "n"),
+}
+_CHECKS = {"beta": checks.fraction, "q": checks.positive, "q_offset": checks.real}
+
+
+class Grid(NamedTuple):
+    """What one task computes: each of the gradings at each of the sizes, both ascending."""
+
+    beta: float
+    gradings: list[float]
+    sizes: list[int]
+
+
+def parse_spectra(entry: Entry) -> dict[str, list[Grid]]:
+    spectra = {}
+    for kind, section in entry.mapping("spectra", _KEYS).items():
+        parts = section.mapping(kind, _KEYS[kind], required=_KEYS[kind])
+        axes = {key: _values(key, part) for key, part in parts.items()}
+        require_few(section, count_cases(axes))
+        with section.blamed():
+            spectra[kind] = _grids(kind, axes)
+            require_size(axes["n"][-1], MAX_DENSE_UNKNOWNS, "spectra")
+            for pick in (min, max):  # the meshes of the extreme gradings must exist
+                Mesh.graded(axes["n"][-1], pick(pick(grid.gradings) for grid in spectra[kind]))
+    return spectra
+
+
+def _values(key: str, entry: Entry) -> list[Any]:
+    if key == "n":
+        return sorted(axis(key, entry, lambda value: value.whole(key)))
+    return sorted(axis(key, entry, lambda value: value.number(key, _CHECKS[key])))
+
+
+def _grids(kind: str, axes: Axes) -> list[Grid]:
+    if kind == "asymmetry":
+        pairs = product(axes["beta"], axes["q_offset"])
+        return [Grid(b, [(2 - b) / (1 - b) + offset], axes["n"]) for b, offset in pairs]
+    if kind == "eigenvalues":
+        return [Grid(b, [q], [n]) for b, q, n in product(axes["beta"], axes["q"], axes["n"])]
+    if len(axes["n"]) != 2:
+        raise ValueError("the sign map compares exactly two values of n")
+    return [Grid(beta, axes["q"], axes["n"]) for beta in axes["beta"]]
