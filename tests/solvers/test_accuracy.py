@@ -89,3 +89,9 @@ def test_the_gallery_is_what_it_says():
 def test_flux_stays_accurate_in_cells_below_rounding():
     solution, x = solve(gallery.bump(0.9, 0.5)), np.array([[0, 1e-40], [0.3, 1]])
     assert_allclose(solution.flux(x), solution.problem.source * (x - 0.5), atol=1e-8)
+
+
+def test_the_estimate_holds_while_one_order_gives_way_to_another():
+    solution = solve(gallery.power(0.1, 0.6), accuracy=1e-6)
+    assert solution.error <= 1e-6
+    assert 1 / 3 <= solution.error_estimate / solution.error <= 3

@@ -13,10 +13,13 @@ from fracmg.solvers.methods import require_room
 from fracmg.solvers.solution import Solution
 
 _FIRST_CELLS = 256
+_SETTLED_CELLS = 2**15  # on coarser meshes the error may pause before it falls
 _MAX_CELLS = 2**21
 _MAX_GROWTH = 8  # from one try to the next
-_SAFETY = 2
-_BEST_RATE = 4  # the scheme is of second order at most
+_SAFETY = 3  # the factor by which the estimate may fall short
+# Halving the cells divides the error by 4 at best. But a term of order 1 + β can hide behind one
+# of order 2 and take over later, so an observed rate is trusted only up to a value in between.
+_BEST_RATE = 2.7
 _WORST_RATE = 1.05
 _ROUNDING = 2e-15  # of the solution's size
 
@@ -43,7 +46,7 @@ def solve_to_accuracy(
         tries.append((error, solution))
         if accuracy < _SAFETY * floor:
             return _give_up(tries, accuracy, "it is below the rounding error of doubles")
-        if len(tries) > 2 and error > tries[-3][0] / 2:
+        if cells >= _SETTLED_CELLS and error > tries[-3][0] / 2:
             return _give_up(tries, accuracy, "the error has stopped falling")
         growth = math.sqrt(_SAFETY * error / accuracy)  # at best
         if cells * growth > _MAX_CELLS * (_MAX_GROWTH if len(tries) < 3 else 1):
@@ -63,7 +66,7 @@ def _estimate(fine: Solution, coarser: Solution, coarsest: Solution) -> tuple[fl
     before, after = fine.mesh.widths[::2], fine.mesh.widths[1::2]
     chord = fine.u[:-2:2] + before / (before + after) * np.diff(fine.u[::2])
     # Second differences are those of the coarser mesh, whose error is 4 times as large.
-    sag = np.abs(fine.u[1::2] - chord).max() / _BEST_RATE
+    sag = np.abs(fine.u[1::2] - chord).max() / 4
     return float(change / (rate - 1)), float(sag)
 
 
