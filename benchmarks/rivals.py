@@ -1,0 +1,80 @@
+"""The default solver against dense LU, algebraic multigrid and the paper's solvers."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyamg
+from measure import at_least, seconds
+from paper_baseline import dense_error, dense_system
+from scipy.sparse import csr_array
+
+from fracmg import Mesh, gallery, solve
+from fracmg.report.drawing import Plot, legend, panels, style
+
+PROBLEM = gallery.power(0.5)
+PICTURE = Path(__file__).resolve().parents[1] / "results" / "benchmarks" / "work-precision.png"
+
+
+def _solve(n: int, solver: str = "auto") -> None:
+    solve(PROBLEM, mesh=Mesh.graded(n, 3), solver=solver)
+
+
+def dense() -> None:
+    """Against `solver="direct"`, which has the same load and checks, and against a bare script."""
+    for n in (1, 15, 127, 255, 480, 481, 600, 1023, 2047, 8191):
+        repeats = 2 if n > 4000 else 5 if n > 1000 else 60
+        bare = partial(dense_error, Mesh.graded(n, 3), 0.5, 0.5)
+        works = partial(_solve, n), partial(_solve, n, "direct"), bare
+        auto, direct, script = seconds(*works, repeats=repeats)
+        print(f"  n = {n}: auto {1e3 * auto:.2f} ms, bare script / auto {script / auto:.2f}")
+        # Up to n = 480 the two are one algorithm, so the ratio is 1 but for noise.
+        at_least("  direct / auto", round(direct / auto, 1), 50 if n == 8191 else 1)
+
+
+def algebraic_multigrid() -> None:
+    def ruge_stuben() -> None:
+        matrix, rhs = dense_system(Mesh.graded(2047, 3), 0.5, 0.5)
+        hierarchy = pyamg.ruge_stuben_solver(csr_array(matrix))
+        u = hierarchy.solve(rhs, tol=1e-10, accel="gmres")
+        assert np.abs(u - Mesh.graded(2047, 3).x[1:-1] ** 0.5).max() < 2e-5
+
+    auto, rival = seconds(partial(_solve, 2047), ruge_stuben, repeats=5)
+    print(f"  n = 2047: auto {1e3 * auto:.1f} ms, dense assembly and pyamg {1e3 * rival:.0f} ms")
+    at_least("pyamg / auto", rival / auto, 10)
+
+
+def work_precision() -> None:
+    """Each method on its own mesh, with the Gauss load."""
+    figure, grid = panels(2)
+    for axes, beta in zip(grid, (0.5, 0.9), strict=True):
+        problem, q = gallery.power(beta), (1 + beta) / (1 - beta)
+        methods = {
+            "auto, default mesh": ("auto", 18, lambda n: {"n": n}),
+            "dense LU, default mesh": ("direct", 12, lambda n: {"n": n}),
+            "P-GMRES, capped graded mesh": ("pgmres", 14, partial(_capped, q)),
+            "PFCGS, composite mesh": ("pfcgs", 12, _composite),
+        }
+        for index, (name, (solver, largest, size)) in enumerate(methods.items()):
+            points = []
+            for k in range(5, largest + 1):
+                work = partial(solve, problem, solver=solver, check=False, **size(2**k - 1))
+                if (solution := work()).converged:
+                    points.append((solution.error, *seconds(work, repeats=3)))
+            axes.loglog(*zip(*points, strict=True), label=name, **style(index))
+        axes.set(title=f"β = {beta}, γ = 0.5", xlabel="largest nodal error")
+        axes.invert_xaxis()
+    grid[0].set_ylabel("seconds")
+    figure.set_size_inches(10, 3.6)
+    legend(figure)
+    PICTURE.parent.mkdir(parents=True, exist_ok=True)
+    PICTURE.write_bytes(Plot("", "", figure).render("png"))
+    print(f"  wrote {PICTURE}")
+
+
+def _capped(q: float, n: int) -> dict[str, Mesh]:
+    return {"mesh": Mesh.graded(n, q, cap=1e-16)}
+
+
+def _composite(n: int) -> dict[str, Mesh]:
+    return {"mesh": Mesh.composite(int(n**0.5), n - int(n**0.5))}

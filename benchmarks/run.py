@@ -1,0 +1,28 @@
+"""All benchmarks, or those named: `make bench ONLY="million paper"`. Exits 1 on a missed target."""
+
+import sys
+
+import accuracy
+import large
+import measure
+import rivals
+import studies
+
+BENCHMARKS = {
+    "gallery": accuracy.gallery_errors,
+    "million": large.million,
+    "growth": large.growth,
+    "dense": rivals.dense,
+    "pyamg": rivals.algebraic_multigrid,
+    "work-precision": rivals.work_precision,
+    "paper": studies.paper,
+    "sweep": studies.sweep,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"unknown benchmark {unknown.pop()!r}; known: {', '.join(BENCHMARKS)}")
+    for name in sys.argv[1:] or BENCHMARKS:
+        print(name, flush=True)
+        BENCHMARKS[name]()
+    sys.exit(f"missed: {'; '.join(measure.missed)}" if measure.missed else 0)
