@@ -6,7 +6,7 @@ from support import MESHES
 
 from fracmg import Mesh, Problem, assemble, gallery, solve
 from fracmg.discretisation.toeplitz import ToeplitzStiffness
-from fracmg.solvers.pfcgs import circulant_columns
+from fracmg.solvers.circulant import refined_column, uniform_column
 from fracmg.solvers.pgmres import jacobi_weight
 from fracmg.solvers.vcycle import Interpolation
 
@@ -74,8 +74,16 @@ def test_jacobi_weight_of_the_laplacian():
 def test_circulants_are_the_means_of_the_wrapped_diagonals(mesh):
     system = assemble(Problem(0.7, 0.2, diffusivity="1 + 3 * x^2"), mesh)
     matrix = system.stiffness.scheme.toarray()
-    refined, uniform = circulant_columns(ToeplitzStiffness(system.stiffness.scheme))
-    k = refined.size
-    for column, block in ((refined, matrix[:k, :k]), (uniform, matrix[k:, k:])):
+    toeplitz = ToeplitzStiffness(system.stiffness.scheme)
+    (_, refined), uniform = refined_column(toeplitz), uniform_column(toeplitz)
+    k, scaled = refined.size, matrix / matrix.diagonal()[:, None]
+    for column, block in ((refined, scaled[:k, :k]), (uniform, matrix[k:, k:])):
         means = [np.roll(block, -shift, axis=0).diagonal().mean() for shift in range(len(block))]
         assert_allclose(column, means, atol=1e-12)
+
+
+@pytest.mark.parametrize("beta", [0.2, 0.5, 0.8])
+def test_pfcgs_converges_on_the_default_mesh(beta):
+    solution = solve(gallery.bump(beta), 255, solver="pfcgs")
+    assert solution.iterations <= 30
+    assert_allclose(solution.u, solve(gallery.bump(beta), 255).u, atol=1e-5)

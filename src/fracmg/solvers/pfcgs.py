@@ -1,17 +1,13 @@
-"""PFCGS: conjugate gradients squared, with FFT products and a two-block circulant.
-
-A reconstruction: Donatelli et al. only say "T. Chan block circulant, two blocks".
-"""
+"""PFCGS: conjugate gradients squared, with FFT products and a two-block circulant."""
 
 import numpy as np
-from scipy import fft
 from scipy.linalg import norm
 from scipy.sparse.linalg import cgs
 
-from fracmg.discretisation.stiffness import stiffness_block
 from fracmg.discretisation.system import System, as_linear_operator
 from fracmg.discretisation.toeplitz import ToeplitzStiffness
-from fracmg.model.checks import Array, Map
+from fracmg.model.checks import Array
+from fracmg.solvers.circulant import block_circulant_solver
 from fracmg.solvers.hierarchy import error_check
 from fracmg.solvers.outcome import Outcome
 
@@ -23,7 +19,7 @@ def solve_pfcgs(system: System, tolerance: float, max_iterations: int) -> Outcom
     n, left = system.mesh.n, system.problem.left
     matrix = ToeplitzStiffness(system.stiffness.scheme)
     operator = as_linear_operator(n, matrix.__matmul__)
-    preconditioner = as_linear_operator(n, _block_circulant_solver(matrix))
+    preconditioner = as_linear_operator(n, block_circulant_solver(matrix))
     rhs = system.residual_of_constant(left)
     values, residuals = np.zeros(n), [1.0]
     if not rhs.any():
@@ -53,46 +49,3 @@ def solve_pfcgs(system: System, tolerance: float, max_iterations: int) -> Outcom
         if len(residuals) > max_iterations or len(residuals) == before:
             cause = f"after {len(residuals) - 1} iterations {complaint}"
             return Outcome(left + values, residuals, cause)
-
-
-def _block_circulant_solver(matrix: ToeplitzStiffness) -> Map:
-    """The inverse of T. Chan's circulants for the refined and the uniform block of A."""
-    columns = [column for column in circulant_columns(matrix) if column.size]
-    spectra = [fft.rfft(column) for column in columns]
-
-    def solve(rhs: Array) -> Array:
-        parts = zip(np.split(rhs, [columns[0].size]), spectra, strict=False)
-        return np.concatenate([fft.irfft(fft.rfft(b) / spectrum, b.size) for b, spectrum in parts])
-
-    return solve
-
-
-def circulant_columns(matrix: ToeplitzStiffness) -> tuple[Array, Array]:
-    """The means of the wrapped diagonals of the two blocks, which meet at the last refined cell."""
-    cells = matrix.refined
-    block = stiffness_block(matrix.diffusivity[:cells], matrix.top[:, :cells])
-    refined = np.array([np.roll(row, -i) for i, row in enumerate(block)]).reshape(block.shape)
-    return np.roll(refined.sum(axis=0)[::-1], 1) / max(1, len(block)), _uniform_column(matrix)
-
-
-def _uniform_column(matrix: ToeplitzStiffness) -> Array:
-    """In O(n): along a diagonal of the Toeplitz part only K varies."""
-    diffusivity = matrix.diffusivity[matrix.refined :]
-    inner = diffusivity.size - 1  # nodes with uniform cells on both sides
-    flux = np.append(matrix.first_row[:0:-1], matrix.first_column)  # by i - j, from -inner
-    slope = np.diff(flux)
-    offset = np.arange(1 - inner, inner)
-    first, stop = np.maximum(offset, 0), inner + np.minimum(offset, 0)
-    total = np.append(0, diffusivity.cumsum())
-    sums = (total[stop] - total[first]) * slope[:-1] - (total[stop + 1] - total[first + 1]) * slope[
-        1:
-    ]
-    if matrix.refined == 0:
-        return np.bincount(offset % inner, sums) / inner
-    # The node at the joint adds a first row and column.
-    size = inner + 1
-    joint = np.eye(1, matrix.diffusivity.size - 1, matrix.refined - 1)[0]
-    column = (matrix @ joint)[-size:]
-    across = np.diff(matrix.top[-1, matrix.refined :]) * matrix.diffusivity[matrix.refined - 1]
-    column[:0:-1] += diffusivity[0] * np.diff(matrix.first_row) - across
-    return (column + np.bincount(offset % size, sums, minlength=size)) / size
