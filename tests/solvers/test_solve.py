@@ -76,6 +76,12 @@ def test_integer_and_float32_input_is_computed_in_doubles():
         assert_array_equal(solution.x, np.arange(9))
 
 
+def test_nodes_may_miss_the_ends_of_the_domain_by_rounding():
+    problem = Problem(0.5, source=1, domain=(0, 0.1))
+    solution = solve(problem, mesh=Mesh.from_nodes(np.linspace(0, 0.1, 9, dtype=np.float32)))
+    assert_allclose(solution.u, solve(problem, mesh=Mesh.uniform(7)).u, rtol=1e-6)
+
+
 def test_a_source_singular_at_the_right_end_needs_no_r():
     careful = solve(Problem(0.9, source=lambda x, r: r**-0.3))
     careless = solve(Problem(0.9, source=lambda x: math.pow(1 - x, -0.3)))

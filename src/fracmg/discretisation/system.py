@@ -52,7 +52,9 @@ def assemble(problem: Problem, mesh: Mesh, *, quadrature: str = "gauss") -> Syst
     checks.instance("problem", problem, Problem)
     checks.instance("mesh", mesh, Mesh)
     checks.choice("quadrature", quadrature, QUADRATURES)
-    if mesh.span not in ((0, 1), problem.domain):
+    # To single precision, since the nodes may have been computed in it.
+    misfits = (np.abs(np.subtract(mesh.span, span)).max() for span in ((0, 1), problem.domain))
+    if min(misfits) > 1e-6 * (mesh.span[1] - mesh.span[0]):
         raise ValueError(f"mesh: the nodes span {mesh.span}, but the domain is {problem.domain}")
     require_memory(mesh.n, ASSEMBLY_BYTES * mesh.n)
     diffusivity = sample(problem, "diffusivity", *midpoints(mesh))

@@ -46,7 +46,7 @@ def solve_to_accuracy(
         tries.append((error, solution))
         if accuracy < _SAFETY * floor:
             return _give_up(tries, accuracy, "it is below the rounding error of doubles")
-        if cells >= _SETTLED_CELLS and error > tries[-3][0] / 2:
+        if cells >= _SETTLED_CELLS and error > max(tries[-3][0], tries[-2][0]) / 2:
             return _give_up(tries, accuracy, "the error has stopped falling")
         growth = math.sqrt(_SAFETY * error / accuracy)  # at best
         if cells * growth > _MAX_CELLS * (_MAX_GROWTH if len(tries) < 3 else 1):
