@@ -1,4 +1,4 @@
-"""`snakemake --cores 2` rebuilds the paper; add `--config study=FILE out=DIR` for another study."""
+# `snakemake --cores 2` rebuilds the paper; add `--config study=FILE out=DIR` for another study.
 
 
 workdir: config.get("out", "results")

@@ -16,7 +16,12 @@ rule tables:
     input:
         plan.output("results.csv"),
     output:
-        report(directory(plan.output("tables")), patterns=["{table}.csv"], caption="../report/table.rst", category="Tables"),
+        report(
+            directory(plan.output("tables")),
+            patterns=["{table}.csv"],
+            caption="../report/table.rst",
+            category="Tables",
+        ),
         plan.seal("tables"),
         plan.receipt("tables"),
     log:
@@ -29,7 +34,12 @@ rule plots:
     input:
         plan.output("results.csv"),
     output:
-        report(directory(plan.output("figures")), patterns=["{figure}.png"], caption="../report/figure.rst", category="Figures"),
+        report(
+            directory(plan.output("figures")),
+            patterns=["{figure}.png"],
+            caption="../report/figure.rst",
+            category="Figures",
+        ),
         plan.seal("plots"),
         plan.receipt("plots"),
     log:
