@@ -1,9 +1,8 @@
 """A million unknowns, and how time and memory grow. Each size has a process of its own."""
 
 import multiprocessing
-import resource
-import sys
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -71,5 +70,6 @@ def _run(n: int, beta: float) -> Run:
 
 
 def _peak_gib() -> float:
-    unit = 2**30 if sys.platform == "darwin" else 2**20
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+    """From Linux's own record: getrusage would start from the parent's peak."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 2**20
