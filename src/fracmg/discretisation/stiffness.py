@@ -69,6 +69,11 @@ class Stiffness:
         flux = self.flux(jumps_of(inner))
         return flux[1:] - flux[:-1]
 
+    def dense_flux(self) -> Array:
+        """W as an array, which is assembled only if it is not held as one."""
+        matrix = self.flux_matrix
+        return matrix if isinstance(matrix, np.ndarray) else self.scheme.dense_flux()
+
     def truncated(self, terms: int) -> "Stiffness":
         """A cheaper, rougher copy that shares the exact entries."""
         matrix = self.flux_matrix

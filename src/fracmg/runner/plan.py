@@ -6,6 +6,7 @@ import shutil
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import asdict, dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,8 @@ from fracmg.study.tasks import TaskGraph
 CACHE = Path("cache")
 _RUNS, _SCRATCH = Path(".run"), CACHE / ".partial"
 _SAVED = _RUNS / "plan.json"
+# `fracmg run` plans once to see if there is anything to do, and the Snakefile plans again.
+_graph_of = cache(TaskGraph)
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Plan:
         batch_seconds: float | None = None,
     ) -> "Plan":
         """`forced` names the rules whose results do not count as cached."""
-        graph = TaskGraph(study)
+        graph = _graph_of(study)
         missing = {
             task: None
             for task in graph.tasks.values()

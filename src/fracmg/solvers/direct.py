@@ -28,9 +28,7 @@ class Factorisation:
         self._solve_bordered = self._by_lu() or self._by_qr()
 
     def _bordered(self) -> Array:
-        scheme, flux = self._stiffness.scheme, self._stiffness.flux_matrix
-        if not isinstance(flux, np.ndarray):
-            flux = scheme.dense_flux()
+        scheme, flux = self._stiffness.scheme, self._stiffness.dense_flux()
         bordered = np.zeros((scheme.n + 2, scheme.n + 2), order="F")
         np.multiply(flux, self._scale, out=bordered[:-1, :-1])
         bordered[:-1, -1] = scheme.diffusivity.min() / scheme.diffusivity

@@ -69,7 +69,7 @@ class Hierarchy:
         if rhs.size < _NESTED_FROM or max_iterations == 1:
             return iterate(max_iterations, objection)
         # A coarse solve and two cycles are often all that is needed.
-        guess = with_diffusivity(self.stiffness.scheme, self._coarse_solution)(rhs)
+        guess = with_diffusivity(self.stiffness.scheme, self._coarse_solver())(rhs)
         guess += (first := error_of(guess))
         error = error_of(guess)
         contracts = np.abs(error).max() <= _CONTRACTION * np.abs(first).max()
@@ -79,14 +79,18 @@ class Hierarchy:
         outcome = iterate(max_iterations - 1, objection, start=(guess, error))
         return outcome._replace(residuals=[1.0, *outcome.residuals])
 
-    def _coarse_solution(self, rhs: Array) -> Array:
-        rhs = regroup_load(rhs, self.schemes[0].widths, 2**_NESTED_DEPTH)
+    def _coarse_solver(self) -> Map:
         apply = assemble_stiffness(self.schemes[_NESTED_DEPTH]).__matmul__
         cycle = partial(v_cycle, self._levels[_NESTED_DEPTH:], self._coarsest.solve)
-        values = gmres(apply, cycle, rhs, tolerance=1e-8, max_iterations=6).values
-        for level in reversed(self._levels[:_NESTED_DEPTH]):
-            values = level.prolong(values)
-        return values
+
+        def solve(rhs: Array) -> Array:
+            rhs = regroup_load(rhs, self.schemes[0].widths, 2**_NESTED_DEPTH)
+            values = gmres(apply, cycle, rhs, tolerance=1e-8, max_iterations=6).values
+            for level in reversed(self._levels[:_NESTED_DEPTH]):
+                values = level.prolong(values)
+            return values
+
+        return solve
 
 
 def solve_auto(system: System, tolerance: float, max_iterations: int) -> Outcome:

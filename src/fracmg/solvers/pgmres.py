@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import eigvals, norm
 
-from fracmg.discretisation.stiffness import Scheme, Stiffness, assemble_stiffness
+from fracmg.discretisation.stiffness import Scheme, Stiffness, assemble_stiffness, stiffness_block
 from fracmg.discretisation.system import System
 from fracmg.model.checks import Array
 from fracmg.solvers.direct import Factorisation
@@ -65,7 +65,8 @@ def _levels(finer: list[Stiffness], coarse: Scheme) -> list[Level]:
     weight = _FALLBACK_WEIGHT
     for stiffness in reversed(finer):
         if stiffness.scheme.n <= _SPECTRUM_UP_TO:
-            weight = jacobi_weight(stiffness.scheme.toarray())
+            matrix = stiffness_block(stiffness.scheme.diffusivity, stiffness.dense_flux())
+            weight = jacobi_weight(matrix)
         levels.insert(0, _level(stiffness, coarse, weight))
         coarse = stiffness.scheme
     return levels

@@ -37,7 +37,7 @@ _FOLDER_NAME = re.compile(r"(?![.~-])[^/\\{}<>\x00-\x1f]+")
 _RESERVED_NAMES = ("cache", "logs")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Study:
     name: str
     title: str
@@ -86,9 +86,12 @@ def _parse(source: str, text: str, read_table: Callable[[str], str]) -> Study:
             files[table] = read_table(table)
         for row in parse_table(files[table], table, CASE_KEYS, MAX_CASES):
             groups.append((row_axes(row), next(iter(row.values()), parts["cases"]), ""))
+    swept = 0
     for label, entry in _sweeps(parts).items():
-        groups.append((parse_axes(entry.mapping("a sweep", CASE_KEYS)), entry, label))
-        require_few(entry, sum(count_cases(axes) for axes, _, _ in groups))
+        axes = parse_axes(entry.mapping("a sweep", CASE_KEYS))
+        groups.append((axes, entry, label))
+        swept += count_cases(axes)
+        require_few(entry, swept)
     if not groups and "spectra" not in parts:
         groups = [({}, root, "")]
     require_few(root, sum(count_cases(problem | axes) for axes, _, _ in groups))
