@@ -53,6 +53,11 @@ def asymmetry(beta: float, q: float, n: int) -> float:
     return float(svdvals(matrix - matrix.T).mean())
 
 
+def critical_grading(beta: Any) -> Any:
+    """(2-β)/(1-β): s(n) falls with n for a lower q, and rises for a higher one."""
+    return (2 - beta) / (1 - beta)
+
+
 def _scaled_matrix(beta: float, q: float, n: int) -> Array:
     beta, n = checks.fraction("beta", beta), checks.whole("n", n)
     require_size(n, MAX_DENSE_UNKNOWNS, "spectra")

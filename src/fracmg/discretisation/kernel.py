@@ -62,7 +62,7 @@ def _fill_strip(rows: Array, widths: Array, first: int, beta: float, gamma: floa
     between[1:, 1:] = (behind.T * own).cumsum(axis=1)
     to_left, inner, to_right = between[0, :-1], between[1:, :-1], between[1:, -1]
     half = own / 2
-    np.add.outer(half + to_left, sums_before(widths[:first][::-1])[::-1], out=rows[:, :first])
+    np.add.outer(half + to_left, sums_after(widths[:first]), out=rows[:, :first])
     rows[:, first:last] = half[:, None] + inner + inner.T
     np.add.outer(half + to_right, sums_before(widths[last:]), out=rows[:, last:])
     flux = remote_flux(rows, widths, beta)
@@ -76,6 +76,10 @@ def sums_before(widths: Array) -> Array:
     sums = np.zeros(widths.size)
     widths[:-1].cumsum(out=sums[1:])
     return sums
+
+
+def sums_after(widths: Array) -> Array:
+    return sums_before(widths[::-1])[::-1]
 
 
 def flux_diagonals(widths: Array, beta: float, gamma: float, reach: int) -> dict[int, Array]:

@@ -30,6 +30,11 @@ class Scheme:
     def resistance(self) -> Array:
         return self.widths / (self.diffusivity / self.diffusivity.max())
 
+    @cached_property
+    def anchor(self) -> int:
+        """The cell to sum the load from: an error in the flux there moves u the most."""
+        return int(self.resistance.argmax())
+
     def coarsen(self) -> "Scheme":
         """The scheme on every second node, with harmonic means of K, which respect its jumps."""
         widths = merge_pairs(self.widths)

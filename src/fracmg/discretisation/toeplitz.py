@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from fracmg.discretisation.kernel import flux_rows, remote_flux, sums_before
+from fracmg.discretisation.kernel import flux_rows, remote_flux, sums_after
 from fracmg.discretisation.stiffness import Scheme, jumps_of
 from fracmg.model.checks import Array
 from fracmg.model.limits import MAX_DENSE_UNKNOWNS, require_memory
@@ -31,7 +31,7 @@ class ToeplitzStiffness:
         self.top = flux_rows(widths, beta, gamma, 0, refined)
         uniform = widths[refined:]
         to_refined = (np.arange(uniform.size) + 0.5) * widths[-1]
-        within_refined = sums_before(widths[:refined][::-1])[::-1]
+        within_refined = sums_after(widths[:refined])
         self.side = gamma * remote_flux(
             to_refined[:, None] + within_refined, widths[:refined], beta
         )

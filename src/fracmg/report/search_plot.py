@@ -16,6 +16,7 @@ from fracmg.report.drawing import (
     panels,
     style,
 )
+from fracmg.report.sweep_table import swept
 from fracmg.study.cache import Cache
 from fracmg.study.tasks import TaskGraph
 
@@ -26,8 +27,8 @@ def search_plots(results: pd.DataFrame, graph: TaskGraph, cache: Cache) -> Itera
     searched = results[(results["grading"] == "opt") & results["q"].notna()]
     if searched.empty:
         return
-    lines = [axis for axis in ("mesh", "n", "quadrature") if searched[axis].nunique() > 1]
-    parts = grouped(searched, [axis for axis in _PANEL_AXES if searched[axis].nunique() > 1])
+    lines = swept(searched, ("mesh", "n", "quadrature"))
+    parts = grouped(searched, swept(searched, _PANEL_AXES))
     names = [name for name, _ in grouped(searched, lines)]
     figure, grid = panels(min(len(parts), MAX_PANELS))
     for axes, (title, part) in zip(grid, parts, strict=False):

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
+from fracmg.analysis.spectra import critical_grading
 from fracmg.report.drawing import (
     MAX_PANELS,
     Plot,
@@ -26,12 +27,8 @@ def spectra_plots(data: dict[str, pd.DataFrame]) -> Iterator[Plot]:
     return (draw(data[kind]) for kind, draw in drawers.items() if kind in data)
 
 
-def _threshold(beta: np.ndarray) -> np.ndarray:
-    return (2 - beta) / (1 - beta)
-
-
 def _asymmetry(data: pd.DataFrame) -> Plot:
-    offsets = data["q"] - _threshold(data["beta"])
+    offsets = data["q"] - critical_grading(data["beta"])
     data = data.assign(
         series=[f"q = (2−β)/(1−β) {'−' if d < 0 else '+'} {abs(d):.6g}" for d in offsets]
     )
@@ -54,7 +51,7 @@ def _sign_map(data: pd.DataFrame) -> Plot:
     )
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     beta = np.linspace(0, 0.999, 500)
-    (curve,) = axes.plot(beta, _threshold(beta), color="#c1121f", label="q = (2−β)/(1−β)")
+    (curve,) = axes.plot(beta, critical_grading(beta), color="#c1121f", label="q = (2−β)/(1−β)")
     regions = [
         Patch(color=colour, label=f"s({fine}) {relation} s({coarse})")
         for colour, relation in ((_RISES, ">"), (_FALLS, "<"))

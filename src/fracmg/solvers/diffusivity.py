@@ -6,7 +6,7 @@ flux q / K, up to the one number c. Coarse levels then need not resolve K, howev
 
 import numpy as np
 
-from fracmg.discretisation.kernel import line_flux, sums_before
+from fracmg.discretisation.kernel import line_flux, sums_after, sums_before
 from fracmg.discretisation.stiffness import Scheme, jumps_of
 from fracmg.model.checks import Array, Map
 from fracmg.solvers.direct import sums_from
@@ -16,9 +16,9 @@ def with_diffusivity(scheme: Scheme, solve_unit: Map) -> Map:
     diffusivity, widths = scheme.diffusivity, scheme.widths
     if np.ptp(diffusivity) == 0:
         return lambda rhs: solve_unit(rhs / diffusivity[0])
-    anchor = int(scheme.resistance.argmax())
+    anchor = scheme.anchor
     # The integral of each column of W, which is the flux of a line under the adjoint operator.
-    x, r = sums_before(widths) + widths / 2, sums_before(widths[::-1])[::-1] + widths / 2
+    x, r = sums_before(widths) + widths / 2, sums_after(widths) + widths / 2
     column_integrals = line_flux(x, r, scheme.beta, 1 - scheme.gamma)
 
     def respond(flux: Array) -> tuple[Array, float]:

@@ -24,7 +24,7 @@ class Factorisation:
     def __init__(self, stiffness: Stiffness) -> None:
         self._stiffness = stiffness
         self._scale = stiffness.scheme.widths ** (1 - stiffness.scheme.beta)
-        self._anchor = int(stiffness.scheme.resistance.argmax())
+        self._anchor = stiffness.scheme.anchor
         self._solve_bordered = self._by_lu() or self._by_qr()
 
     def _bordered(self) -> Array:

@@ -12,7 +12,7 @@ from fracmg.discretisation.system import ASSEMBLY_BYTES, System
 from fracmg.model.checks import Array
 from fracmg.model.limits import MAX_DENSE_UNKNOWNS, MAX_UNKNOWNS, require_memory, require_size
 from fracmg.solvers.direct import solve_direct, sums_from
-from fracmg.solvers.hierarchy import HIERARCHY_BYTES, MAX_ITERATIONS, TOLERANCE, solve_auto
+from fracmg.solvers.hierarchy import HIERARCHY_BYTES, TOLERANCE, solve_auto
 from fracmg.solvers.outcome import Outcome
 from fracmg.solvers.pfcgs import solve_pfcgs
 from fracmg.solvers.pgmres import solve_pgmres
@@ -45,10 +45,7 @@ def require_room(solver: str, n: int, *, assembled: bool = False) -> None:
 
 
 def solve_system(
-    system: System,
-    solver: str = "auto",
-    tolerance: float | None = None,
-    max_iterations: int = MAX_ITERATIONS,
+    system: System, solver: str, tolerance: float | None, max_iterations: int
 ) -> Solution:
     """Never raises for want of convergence: the solution says so, with the cause."""
     method, problem = METHODS[solver], system.problem
@@ -68,6 +65,6 @@ def _conserved_flux(system: System, u: Array) -> Array:
     Taken straight from u it would be noise in the cells over which u varies by less than rounding.
     """
     resistance = system.stiffness.scheme.resistance
-    summed = sums_from(int(resistance.argmax()), system.load)
+    summed = sums_from(system.stiffness.scheme.anchor, system.load)
     constant = resistance @ (system.stiffness.flux(np.diff(u)) - summed) / resistance.sum()
     return constant + summed

@@ -3,6 +3,7 @@
 from itertools import product
 from typing import Any, NamedTuple
 
+from fracmg.analysis.spectra import critical_grading
 from fracmg.model import checks
 from fracmg.model.limits import MAX_DENSE_UNKNOWNS, require_size
 from fracmg.model.mesh import Mesh
@@ -49,7 +50,7 @@ def _values(key: str, entry: Entry) -> list[Any]:
 def _grids(kind: str, axes: Axes) -> list[Grid]:
     if kind == "asymmetry":
         pairs = product(axes["beta"], axes["q_offset"])
-        return [Grid(b, [(2 - b) / (1 - b) + offset], axes["n"]) for b, offset in pairs]
+        return [Grid(b, [critical_grading(b) + offset], axes["n"]) for b, offset in pairs]
     if kind == "eigenvalues":
         return [Grid(b, [q], [n]) for b, q, n in product(axes["beta"], axes["q"], axes["n"])]
     if len(axes["n"]) != 2:
