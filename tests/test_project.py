@@ -25,7 +25,7 @@ def blocks(page, language):
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
     """The cache's fingerprints rely on this."""
-    sources = [path.read_text("utf-8") for path in (ROOT / "src" / "fracmg" / layer).glob("*.py")]
+    sources = [path.read_text("utf-8") for path in (ROOT / "src" / "fracmg" / layer).rglob("*.py")]
     imported = set(re.findall(r"(?:from|import) fracmg\.?(\w*)", "".join(sources)))
     assert imported <= {*LAYERS[: LAYERS.index(layer) + 1], "locations", "version"}
 

@@ -8,7 +8,7 @@ from fracmg.discretisation.system import System, assemble
 from fracmg.model.mesh import Mesh
 from fracmg.model.problem import Problem
 from fracmg.solvers.driver import solve
-from fracmg.solvers.multigrid import Multigrid
+from fracmg.solvers.multigrid.interface import Multigrid
 from fracmg.solvers.outcome import ConvergenceError
 from fracmg.solvers.solution import Solution
 from fracmg.version import __version__

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import MESHES
 
 from fracmg import Mesh, Problem, assemble
-from fracmg.discretisation.hierarchical import TERMS, compress
 from fracmg.discretisation.kernel import flux_rows
+from fracmg.discretisation.multipole import TERMS, compress
 from fracmg.discretisation.toeplitz import ToeplitzStiffness
 
 

@@ -6,9 +6,9 @@ from support import MESHES
 
 from fracmg import Mesh, Problem, assemble, gallery, solve
 from fracmg.discretisation.toeplitz import ToeplitzStiffness
-from fracmg.solvers.circulant import refined_column, uniform_column
-from fracmg.solvers.pgmres import jacobi_weight
-from fracmg.solvers.vcycle import Interpolation
+from fracmg.solvers.multigrid.vcycle import Interpolation
+from fracmg.solvers.paper.circulant import refined_column, uniform_column
+from fracmg.solvers.paper.pgmres import jacobi_weight
 
 
 @pytest.mark.parametrize("solver", ["pgmres", "pfcgs"])

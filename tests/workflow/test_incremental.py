@@ -74,7 +74,7 @@ def test_deleted_truncated_and_corrupt_files_are_rebuilt(project, finished):
     [
         ("report/drawing.py", "dpi=150", "dpi=50", {}),
         (
-            "solvers/pgmres.py",
+            "solvers/paper/pgmres.py",
             "_COARSEST = 3",
             "_COARSEST = 15",
             {"solutions": 4, "references": 2, "errors": 4},

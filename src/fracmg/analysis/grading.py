@@ -7,7 +7,7 @@ import numpy as np
 
 from fracmg.analysis.errors import nodal_errors
 from fracmg.model import checks
-from fracmg.model.checks import Array
+from fracmg.model.arrays import Array
 from fracmg.model.mesh import Mesh
 from fracmg.model.problem import Problem
 from fracmg.solvers.driver import solve

@@ -10,7 +10,7 @@ from scipy.special import zeta
 
 from fracmg.discretisation.stiffness import Scheme
 from fracmg.model import checks
-from fracmg.model.checks import Array
+from fracmg.model.arrays import Array
 from fracmg.model.limits import MAX_DENSE_UNKNOWNS, require_memory, require_size
 from fracmg.model.mesh import Mesh
 

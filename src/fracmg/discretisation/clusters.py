@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracmg.model.checks import Array, Indices
+from fracmg.model.arrays import Array, Indices
 
 # Clusters are far apart once the gap is this fraction of the wider one. Each further term of a
 # Taylor expansion then gains a factor 1 + 2 * 0.85 = 2.7, and 3 on a uniform mesh.

@@ -18,9 +18,9 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.special import comb
 
-from fracmg.discretisation.chunks import chunks, in_parallel
 from fracmg.discretisation.clusters import Pairs, Tree
-from fracmg.model.checks import Array, Indices
+from fracmg.discretisation.threads import in_parallel
+from fracmg.model.arrays import Array, Indices, chunks
 
 
 @dataclass(frozen=True, eq=False)

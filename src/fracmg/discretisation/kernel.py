@@ -13,8 +13,8 @@ import math
 
 import numpy as np
 
-from fracmg.discretisation.chunks import chunks, in_parallel
-from fracmg.model.checks import Array
+from fracmg.discretisation.threads import in_parallel
+from fracmg.model.arrays import Array, chunks
 
 _STRIP = 64  # rows of a dense block that are filled together
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracmg.discretisation.chunks import chunks, in_parallel
-from fracmg.model.checks import Array, Indices
+from fracmg.discretisation.threads import in_parallel
+from fracmg.model.arrays import Array, Indices, chunks
 from fracmg.model.limits import SMALLEST_CELL
 from fracmg.model.mesh import Mesh, midpoints
 from fracmg.model.problem import Problem, coordinates, is_constant, length, sample

@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 from scipy.sparse import bsr_array
 
-from fracmg.discretisation.chunks import chunks, in_parallel
 from fracmg.discretisation.clusters import Pairs
 from fracmg.discretisation.kernel import remote_flux, self_flux
-from fracmg.model.checks import Array, Indices
+from fracmg.discretisation.threads import in_parallel
+from fracmg.model.arrays import Array, Indices, chunks
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fracmg.discretisation.hierarchical import TERMS, HierarchicalMatrix, compress
 from fracmg.discretisation.kernel import flux_diagonals, flux_rows
-from fracmg.model.checks import Array
+from fracmg.discretisation.multipole import TERMS, MultipoleMatrix, compress
+from fracmg.model.arrays import Array
 from fracmg.model.mesh import merge_pairs
 
-DENSE_UP_TO = 480  # unknowns; about where multigrid on the hierarchical form overtakes dense LU
+DENSE_UP_TO = 480  # unknowns; about where multigrid on the multipole form overtakes dense LU
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Stiffness:
     """A scheme with its flux matrix assembled."""
 
     scheme: Scheme
-    flux_matrix: Array | HierarchicalMatrix
+    flux_matrix: Array | MultipoleMatrix
 
     def flux(self, jumps: Array) -> Array:
         """-K (γ I₊^β + (1-γ) I₋^β) u' at the midpoints, from the jumps of u across the cells."""
@@ -84,7 +84,7 @@ class Stiffness:
         matrix = self.flux_matrix
         if isinstance(matrix, np.ndarray):
             return self
-        return Stiffness(self.scheme, HierarchicalMatrix(matrix.near, matrix.far.truncated(terms)))
+        return Stiffness(self.scheme, MultipoleMatrix(matrix.near, matrix.far.truncated(terms)))
 
 
 def assemble_stiffness(

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from fracmg.discretisation.chunks import serial_blas
 from fracmg.discretisation.load import QUADRATURES, assemble_load
 from fracmg.discretisation.stiffness import Scheme, Stiffness, assemble_stiffness
+from fracmg.discretisation.threads import serial_blas
 from fracmg.model import checks
-from fracmg.model.checks import Array, Map
+from fracmg.model.arrays import Array, Map
 from fracmg.model.limits import require_memory
 from fracmg.model.mesh import Mesh, midpoints
 from fracmg.model.problem import Problem, length, sample

@@ -5,7 +5,7 @@ from scipy import fft
 
 from fracmg.discretisation.kernel import flux_rows, remote_flux, sums_after
 from fracmg.discretisation.stiffness import Scheme, jumps_of
-from fracmg.model.checks import Array
+from fracmg.model.arrays import Array
 from fracmg.model.limits import MAX_DENSE_UNKNOWNS, require_memory
 
 

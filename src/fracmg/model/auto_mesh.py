@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fracmg.model.checks import Array
+from fracmg.model.arrays import Array
 from fracmg.model.limits import SMALLEST_CELL
 from fracmg.model.mesh import Mesh, graded_ends
 from fracmg.model.problem import Problem, is_constant, sample

@@ -3,14 +3,9 @@
 import difflib
 import math
 import numbers
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 import numpy as np
-from numpy.typing import NDArray
-
-Array = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Map = Callable[[Array], Array]
 
 
 def real(name: str, value: object) -> float:

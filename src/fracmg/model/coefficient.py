@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fracmg.model import checks
-from fracmg.model.checks import Array
+from fracmg.model.arrays import Array
 from fracmg.model.formula import parse_formula
 
 Coefficient = float | str | Callable[..., Any]

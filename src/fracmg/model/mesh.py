@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fracmg.model import checks
-from fracmg.model.checks import Array
+from fracmg.model.arrays import Array
 from fracmg.model.limits import SMALLEST_CELL, require_memory, require_size
 
 _BYTES_PER_NODE = 100  # at the peak of building a mesh

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fracmg.model import checks
-from fracmg.model.checks import Array
+from fracmg.model.arrays import Array
 from fracmg.model.coefficient import Coefficient, Sampler, make_sampler
 
 

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 from fracmg.discretisation.kernel import line_flux
 from fracmg.discretisation.stiffness import Stiffness
 from fracmg.discretisation.system import System
-from fracmg.model.checks import Array, Map
+from fracmg.model.arrays import Array, Map
 from fracmg.model.mesh import midpoints
 from fracmg.solvers.outcome import Outcome, judged
 

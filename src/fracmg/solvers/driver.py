@@ -10,8 +10,8 @@ from fracmg.model.limits import unresolved_layer
 from fracmg.model.mesh import Mesh
 from fracmg.model.problem import Problem
 from fracmg.solvers.accuracy import solve_to_accuracy
-from fracmg.solvers.hierarchy import MAX_ITERATIONS
 from fracmg.solvers.methods import METHODS, require_room, solve_system
+from fracmg.solvers.multigrid.solver import MAX_ITERATIONS
 from fracmg.solvers.outcome import ConvergenceError
 from fracmg.solvers.solution import Solution
 

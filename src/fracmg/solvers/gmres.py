@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import norm, solve_triangular
 
-from fracmg.model.checks import Array, Map
+from fracmg.model.arrays import Array, Map
 from fracmg.solvers.outcome import Outcome
 
 

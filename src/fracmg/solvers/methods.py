@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracmg.discretisation.chunks import serial_blas
 from fracmg.discretisation.stiffness import DENSE_UP_TO
 from fracmg.discretisation.system import ASSEMBLY_BYTES, System
-from fracmg.model.checks import Array
+from fracmg.discretisation.threads import serial_blas
+from fracmg.model.arrays import Array
 from fracmg.model.limits import MAX_DENSE_UNKNOWNS, MAX_UNKNOWNS, require_memory, require_size
 from fracmg.solvers.direct import solve_direct, sums_from
-from fracmg.solvers.hierarchy import HIERARCHY_BYTES, TOLERANCE, solve_auto
+from fracmg.solvers.multigrid.solver import MULTIGRID_BYTES, TOLERANCE, solve_auto
 from fracmg.solvers.outcome import Outcome
-from fracmg.solvers.pfcgs import solve_pfcgs
-from fracmg.solvers.pgmres import solve_pgmres
+from fracmg.solvers.paper.pfcgs import solve_pfcgs
+from fracmg.solvers.paper.pgmres import solve_pgmres
 from fracmg.solvers.solution import Solution
 
 
@@ -27,7 +27,7 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "auto": Method(solve_auto, TOLERANCE, MAX_UNKNOWNS, lambda n: HIERARCHY_BYTES * n),
+    "auto": Method(solve_auto, TOLERANCE, MAX_UNKNOWNS, lambda n: MULTIGRID_BYTES * n),
     "pgmres": Method(solve_pgmres, 1e-7, MAX_UNKNOWNS, lambda n: 2500 * n),
     "pfcgs": Method(solve_pfcgs, 1e-7, MAX_UNKNOWNS, lambda n: 1200 * n),
     "direct": Method(solve_direct, TOLERANCE, MAX_DENSE_UNKNOWNS, lambda n: 16 * n**2),

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fracmg.model.checks import Array
+from fracmg.model.arrays import Array
 
 if TYPE_CHECKING:
     from fracmg.solvers.solution import Solution

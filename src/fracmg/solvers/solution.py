@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fracmg.discretisation.load import Pieces, integrate_source
-from fracmg.model.checks import Array
+from fracmg.model.arrays import Array
 from fracmg.model.mesh import Mesh, interpolate, midpoints
 from fracmg.model.problem import Problem, coordinates, length, sample
 

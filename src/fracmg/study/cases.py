@@ -12,8 +12,8 @@ from fracmg.model import checks
 from fracmg.model.formula import parse_formula
 from fracmg.model.limits import require_size
 from fracmg.solvers.driver import DEFAULT_UNKNOWNS
-from fracmg.solvers.hierarchy import MAX_ITERATIONS
 from fracmg.solvers.methods import METHODS
+from fracmg.solvers.multigrid.solver import MAX_ITERATIONS
 from fracmg.study.axes import axis, require_few
 from fracmg.study.entries import Entry
 from fracmg.study.mesh_spec import MeshSpec, mesh_axis

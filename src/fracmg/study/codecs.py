@@ -4,7 +4,7 @@ from dataclasses import fields
 from typing import Any
 
 from fracmg.discretisation.far_field import FarField
-from fracmg.discretisation.hierarchical import HierarchicalMatrix
+from fracmg.discretisation.multipole import MultipoleMatrix
 from fracmg.discretisation.near_field import NearField
 from fracmg.discretisation.stiffness import Scheme, Stiffness
 from fracmg.discretisation.system import System
@@ -26,7 +26,7 @@ def unpack_mesh(artifact: Artifact) -> Mesh:
 def pack_system(system: System) -> Artifact:
     arrays = {"load": system.load, "diffusivity": system.stiffness.scheme.diffusivity}
     matrix = system.stiffness.flux_matrix
-    if isinstance(matrix, HierarchicalMatrix):
+    if isinstance(matrix, MultipoleMatrix):
         for prefix, part in (("near", matrix.near), ("far", matrix.far)):
             arrays |= {f"{prefix}_{f.name}": getattr(part, f.name) for f in fields(part)}
     else:
@@ -45,7 +45,7 @@ def unpack_system(artifact: Artifact, problem: Problem, mesh: Mesh) -> System:
         stiffness = Stiffness(scheme, arrays["flux_matrix"])
     else:
         stiffness = Stiffness(
-            scheme, HierarchicalMatrix(part("near", NearField), part("far", FarField))
+            scheme, MultipoleMatrix(part("near", NearField), part("far", FarField))
         )
     return System(problem, mesh, stiffness, arrays["load"])
 

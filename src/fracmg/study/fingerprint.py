@@ -36,7 +36,7 @@ def fingerprint(layer: str) -> str:
     below = fingerprint(layers[position - 1]) if position else __version__
     paths = [PACKAGE / part for part in _LAYERS[layer]]
     files = [
-        file for path in paths for file in (sorted(path.iterdir()) if path.is_dir() else [path])
+        file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path])
     ]
     sources = [file for file in files if file.suffix in (".py", ".html", ".csv") and file.is_file()]
     libraries = [version(library) for library in _LIBRARIES.get(layer, [])]

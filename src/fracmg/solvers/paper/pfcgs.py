@@ -6,10 +6,10 @@ from scipy.sparse.linalg import cgs
 
 from fracmg.discretisation.system import System, as_linear_operator
 from fracmg.discretisation.toeplitz import ToeplitzStiffness
-from fracmg.model.checks import Array
-from fracmg.solvers.circulant import block_circulant_solver
-from fracmg.solvers.hierarchy import error_check
+from fracmg.model.arrays import Array
+from fracmg.solvers.multigrid.solver import error_check
 from fracmg.solvers.outcome import Outcome
+from fracmg.solvers.paper.circulant import block_circulant_solver
 
 _RESTART_GAIN = 0.1
 

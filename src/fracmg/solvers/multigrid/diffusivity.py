@@ -8,7 +8,7 @@ import numpy as np
 
 from fracmg.discretisation.kernel import line_flux, sums_after, sums_before
 from fracmg.discretisation.stiffness import Scheme, jumps_of
-from fracmg.model.checks import Array, Map
+from fracmg.model.arrays import Array, Map
 from fracmg.solvers.direct import sums_from
 
 

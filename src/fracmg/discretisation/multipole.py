@@ -6,18 +6,18 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import bsr_array
 
-from fracmg.discretisation.chunks import chunks, in_parallel
 from fracmg.discretisation.clusters import build_tree, partition
 from fracmg.discretisation.far_field import FarField, build_far_field
 from fracmg.discretisation.near_field import NearField, build_near_field
-from fracmg.model.checks import Array
+from fracmg.discretisation.threads import in_parallel
+from fracmg.model.arrays import Array, chunks
 from fracmg.model.limits import require_memory
 
 TERMS = 24  # products agree with dense ones to about 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class HierarchicalMatrix:
+class MultipoleMatrix:
     near: NearField
     far: FarField
 
@@ -41,7 +41,7 @@ class HierarchicalMatrix:
         return [(part, self.near.rows(part)) for part in chunks(leaves, size)]
 
 
-def compress(widths: Array, beta: float, gamma: float, terms: int) -> HierarchicalMatrix:
+def compress(widths: Array, beta: float, gamma: float, terms: int) -> MultipoleMatrix:
     size = 16 if terms > 8 else 8  # cells in a leaf, to balance near against far work
     # Cells past the right end fill the last two leaves; their jumps are always zero.
     padding = np.full(-widths.size % (2 * size), widths[-1])
@@ -50,7 +50,7 @@ def compress(widths: Array, beta: float, gamma: float, terms: int) -> Hierarchic
     near, far = partition(tree)
     # Only now is the size known: a mesh with many nested scales has more near blocks than most.
     require_memory(widths.size - 1, 8 * (2 * near.gap.size + len(cells)) * size**2)
-    return HierarchicalMatrix(
+    return MultipoleMatrix(
         build_near_field(cells, near, beta, gamma),
         build_far_field(cells, tree, far, beta, gamma, terms),
     )

@@ -1,15 +1,15 @@
-"""The public face of the `auto` solver's hierarchy."""
+"""The public face of the `auto` solver."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from fracmg.discretisation.chunks import serial_blas
 from fracmg.discretisation.system import System, as_linear_operator
+from fracmg.discretisation.threads import serial_blas
 from fracmg.model import checks
-from fracmg.model.checks import Array
-from fracmg.solvers.band import band_reach
-from fracmg.solvers.hierarchy import MAX_ITERATIONS, TOLERANCE, Hierarchy
+from fracmg.model.arrays import Array
+from fracmg.solvers.multigrid.smoother import band_reach
+from fracmg.solvers.multigrid.solver import MAX_ITERATIONS, TOLERANCE, MultigridSolver
 from fracmg.solvers.outcome import ConvergenceError
 
 
@@ -20,12 +20,12 @@ class Multigrid:
     def __init__(self, system: System) -> None:
         checks.instance("system", system, System)
         self._n = system.mesh.n
-        self._hierarchy = Hierarchy(system.stiffness)
+        self._solver = MultigridSolver(system.stiffness)
 
     @property
     def preconditioner(self) -> LinearOperator:
         """One V-cycle, which approximates the inverse of A."""
-        return as_linear_operator(self._n, self._hierarchy.cycle)
+        return as_linear_operator(self._n, self._solver.cycle)
 
     @serial_blas()
     def solve(
@@ -37,7 +37,7 @@ class Multigrid:
             raise ValueError(f"rhs must be {self._n} real numbers, got shape {vector.shape}")
         if not np.isfinite(vector).all():
             raise ValueError("rhs must be finite")
-        outcome = self._hierarchy.solve(
+        outcome = self._solver.solve(
             vector.astype(float),
             checks.fraction("tolerance", tolerance),
             checks.whole("max_iterations", max_iterations),
@@ -48,7 +48,7 @@ class Multigrid:
 
     def __repr__(self) -> str:
         lines = ["Multigrid V(1,1)", "level    unknowns  smallest cell  smoother"]
-        schemes = self._hierarchy.schemes
+        schemes = self._solver.schemes
         for k, scheme in enumerate(schemes):
             band = f"{2 * band_reach(scheme.widths) + 1} diagonals"
             smoother = "dense LU" if scheme is schemes[-1] else band

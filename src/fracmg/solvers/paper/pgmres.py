@@ -7,12 +7,12 @@ from scipy.linalg import eigvals, norm
 
 from fracmg.discretisation.stiffness import Scheme, Stiffness, assemble_stiffness, stiffness_block
 from fracmg.discretisation.system import System
-from fracmg.model.checks import Array
+from fracmg.model.arrays import Array
 from fracmg.solvers.direct import Factorisation
 from fracmg.solvers.gmres import gmres
-from fracmg.solvers.hierarchy import error_check
+from fracmg.solvers.multigrid.solver import error_check
+from fracmg.solvers.multigrid.vcycle import Interpolation, Level, coarsenings, v_cycle
 from fracmg.solvers.outcome import Outcome
-from fracmg.solvers.vcycle import Interpolation, Level, coarsenings, v_cycle
 
 _COARSEST = 3
 _SPECTRUM_UP_TO = 255  # unknowns; finer levels take the weight of the finest level this small

@@ -9,18 +9,18 @@ import numpy as np
 from fracmg.discretisation.load import regroup_load
 from fracmg.discretisation.stiffness import DENSE_UP_TO, Stiffness, assemble_stiffness
 from fracmg.discretisation.system import System
-from fracmg.model.checks import Array, Map
+from fracmg.model.arrays import Array, Map
 from fracmg.model.limits import require_memory
-from fracmg.solvers.band import band_solver
-from fracmg.solvers.diffusivity import with_diffusivity
 from fracmg.solvers.direct import Factorisation, straight_line
 from fracmg.solvers.gmres import gmres
+from fracmg.solvers.multigrid.diffusivity import with_diffusivity
+from fracmg.solvers.multigrid.smoother import band_solver
+from fracmg.solvers.multigrid.vcycle import Interpolation, Level, coarsenings, v_cycle
 from fracmg.solvers.outcome import Outcome, judged
-from fracmg.solvers.vcycle import Interpolation, Level, coarsenings, v_cycle
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 100
-HIERARCHY_BYTES = 900  # for each unknown, with the Krylov vectors
+MULTIGRID_BYTES = 900  # for each unknown, with the Krylov vectors
 _COARSEST = 256
 _ROUGH_TERMS = 5  # products to about 1e-4, which is below what one cycle leaves of an error
 _NESTED_FROM = 2**17  # unknowns; from here, starting from a coarse solve halves the work
@@ -28,14 +28,14 @@ _NESTED_DEPTH = 4
 _CONTRACTION = 0.1  # what a cycle is trusted to leave of an error, once it is seen to leave less
 
 
-class Hierarchy:
+class MultigridSolver:
     """Levels rediscretised on every second node, smoothed by an exact solve with a band of A."""
 
     cycle: Map  # one V-cycle
 
     def __init__(self, stiffness: Stiffness) -> None:
         scheme = stiffness.scheme
-        require_memory(scheme.n, HIERARCHY_BYTES * scheme.n)
+        require_memory(scheme.n, MULTIGRID_BYTES * scheme.n)
         self.stiffness, self.schemes = stiffness, [scheme]
         self._levels: list[Level] = []
         if scheme.n <= DENSE_UP_TO:
@@ -95,13 +95,16 @@ class Hierarchy:
 
 def solve_auto(system: System, tolerance: float, max_iterations: int) -> Outcome:
     line, residual, size = straight_line(system)
-    outcome = Hierarchy(system.stiffness).solve(residual, tolerance, max_iterations, size)
+    outcome = MultigridSolver(system.stiffness).solve(residual, tolerance, max_iterations, size)
     return outcome._replace(values=line + outcome.values)
 
 
 def error_check(system: System, rhs: Array, tolerance: float) -> Callable[[Array], str]:
     """A second opinion for solvers that stop on a residual, which tiny cells can dominate."""
-    cycle, rise = Hierarchy(system.stiffness).cycle, abs(system.problem.right - system.problem.left)
+    cycle, rise = (
+        MultigridSolver(system.stiffness).cycle,
+        abs(system.problem.right - system.problem.left),
+    )
 
     def complaint(values: Array) -> str:
         return judged(values, cycle(rhs - system.stiffness @ values), rise, tolerance).cause

@@ -1,4 +1,4 @@
-"""Work on long arrays in parts that stay in cache, on several cores when there is enough of it.
+"""Work on the parts of a long array on several cores, when there is enough of it.
 
 The parts do not depend on the number of threads, so neither do the results.
 """
@@ -13,17 +13,11 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-CHUNK = 2**17  # array entries
 _MAX_THREADS = 4  # memory bandwidth is spent by then
 _FEWEST_CHUNKS = 4  # for threads to pay
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-def chunks(count: int, entries_each: int) -> list[slice]:
-    step = max(1, CHUNK // entries_each)
-    return [slice(first, min(first + step, count)) for first in range(0, count, step)]
 
 
 def in_parallel(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

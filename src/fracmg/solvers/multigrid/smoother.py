@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from fracmg.discretisation.stiffness import Scheme
-from fracmg.model.checks import Array, Map
+from fracmg.model.arrays import Array, Map
 from fracmg.model.limits import require_memory
 
 # Where nodes bunch inside the interval, strong couplings reach across the bunch.

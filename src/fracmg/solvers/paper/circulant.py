@@ -9,7 +9,7 @@ from scipy import fft
 
 from fracmg.discretisation.stiffness import stiffness_block
 from fracmg.discretisation.toeplitz import ToeplitzStiffness
-from fracmg.model.checks import Array, Map
+from fracmg.model.arrays import Array, Map
 
 
 def block_circulant_solver(matrix: ToeplitzStiffness) -> Map:

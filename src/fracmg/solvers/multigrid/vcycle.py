@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracmg.discretisation.stiffness import Scheme, Stiffness
-from fracmg.model.checks import Array, Map
+from fracmg.model.arrays import Array, Map
 
 
 class Interpolation:

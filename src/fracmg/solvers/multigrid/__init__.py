@@ -1,0 +1,1 @@
+"""The `auto` solver. `solver` holds the method, and `interface` its public face."""

@@ -1,0 +1,1 @@
+"""The two solvers that Donatelli et al. compare: P-GMRES and PFCGS."""
