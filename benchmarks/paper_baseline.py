@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy.linalg import lu_factor, lu_solve
 
 from fracmg import Mesh
-from fracmg.study.definition import load_study
-from fracmg.study.tasks import TaskGraph
+from fracmg.study.computing.tasks import TaskGraph
+from fracmg.study.reading.definition import load_study
 
 Array = NDArray[np.float64]
 

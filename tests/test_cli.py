@@ -5,7 +5,7 @@ from support import fracmg
 
 from fracmg import Problem, solve
 from fracmg.cli import main
-from fracmg.study.definition import load_study
+from fracmg.study.reading.definition import load_study
 
 
 def test_solve_writes_the_solution_and_a_plot(tmp_path):

@@ -11,9 +11,9 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from support import ROOT
 
-from fracmg.study.definition import restore_study
+from fracmg.study.reading.definition import restore_study
 
-LAYERS = ["model", "discretisation", "solvers", "analysis", "study", "report", "runner"]
+LAYERS = ["model", "discretisation", "solvers", "analysis", "study", "report", "paper", "runner"]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

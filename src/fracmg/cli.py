@@ -16,7 +16,7 @@ from fracmg import ConvergenceError, Problem, Solution, __version__, solve
 from fracmg.discretisation.load import QUADRATURES
 from fracmg.locations import CONFIG, STUDIES
 from fracmg.solvers.methods import METHODS
-from fracmg.study.artifacts import write_atomically
+from fracmg.study.computing.artifacts import write_atomically
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 _PROBLEM_OPTIONS: dict[str, tuple[type, str]] = {

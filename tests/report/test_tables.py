@@ -4,9 +4,9 @@ import subprocess
 import pandas as pd
 import pytest
 
-from fracmg.report.published import reproduction
+from fracmg.paper.published import reproduction
 from fracmg.report.tables import Table, plain_table
-from fracmg.study.stored import csv_text
+from fracmg.study.results.stored import csv_text
 
 HOSTILE = ["<b>a|b</b>", r"\input{x} 50% $_#&~^", "[é] β 中", "=1+1", "-x", "@a", "-2.5", "'q"]
 

@@ -1,8 +1,8 @@
 import pytest
 
 from fracmg.runner.batching import make_batches
-from fracmg.study.definition import restore_study
-from fracmg.study.tasks import TaskGraph
+from fracmg.study.computing.tasks import TaskGraph
+from fracmg.study.reading.definition import restore_study
 
 
 def tasks_of(sweep):

@@ -1,6 +1,6 @@
 import pytest
 
-from fracmg.study.definition import load_study
+from fracmg.study.reading.definition import load_study
 
 CLEAN = """\
 beta,n,solver,left,mesh,label

@@ -8,8 +8,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import ROOT
 
 from fracmg import Mesh, Problem, assemble
-from fracmg.study import codecs, load_results, load_solution
-from fracmg.study.artifacts import is_complete, read_artifact, write_artifact, write_atomically
+from fracmg.study import load_results, load_solution
+from fracmg.study.computing import codecs
+from fracmg.study.computing.artifacts import (
+    is_complete,
+    read_artifact,
+    write_artifact,
+    write_atomically,
+)
 
 # Written by the first release. Never regenerate it: it stands for what users have stored.
 FORMAT_1 = ROOT / "tests" / "study" / "format1" / "stored"

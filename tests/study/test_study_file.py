@@ -1,7 +1,7 @@
 import pytest
 
-from fracmg.study.definition import load_study, restore_study
-from fracmg.study.tasks import TaskGraph
+from fracmg.study.computing.tasks import TaskGraph
+from fracmg.study.reading.definition import load_study, restore_study
 
 CLEAN = """\
 name: café

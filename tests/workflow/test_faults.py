@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from support import COMMAND, untimed
 
 from fracmg.study import load_results, load_solution
-from fracmg.study.artifacts import read_artifact
+from fracmg.study.computing.artifacts import read_artifact
 
 
 @contextmanager
@@ -106,7 +106,7 @@ def test_a_write_that_the_disk_refuses_leaves_no_half_artifact(fresh):
 
 def test_a_case_that_kills_its_process_costs_no_other(fresh, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
-        "import os, fracmg.study.stages as stages\n"
+        "import os, fracmg.study.computing.stages as stages\n"
         "real = stages.COMPUTE['solve_auto']\n"
         "stages.COMPUTE['solve_auto'] = lambda spec, **needs: (\n"
         "    os.kill(os.getpid(), 9) if spec['problem']['beta'] == 0.3 else real(spec, **needs))\n"

@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from fracmg.report.published import DIFFERS
 from fracmg.report.tables import Table
 
 _MOST_ROWS = 2000  # of one table; its CSV file has them all
@@ -37,10 +36,9 @@ def render_page(
         estimated=(results["error_kind"] == "estimate").any(),
         faults=faults[:_MOST_FAULTS].reset_index().to_dict("records"),
         more_faults=max(0, len(faults) - _MOST_FAULTS),
-        verdicts=[table for table in tables if table.name == "reproduction_counts"],
-        tables=[table for table in tables if table.name != "reproduction_counts"],
+        leading=[table for table in tables if table.lead],
+        tables=[table for table in tables if table.headings and not table.lead],
         most_rows=_MOST_ROWS,
-        alarms=(DIFFERS, "failed", "unconverged"),
         pictures={caption: base64.b64encode(png).decode() for caption, png in pictures.items()},
         provenance=provenance,
     )

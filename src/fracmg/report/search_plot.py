@@ -17,8 +17,8 @@ from fracmg.report.drawing import (
     style,
 )
 from fracmg.report.sweep_table import swept
-from fracmg.study.cache import Cache
-from fracmg.study.tasks import TaskGraph
+from fracmg.study.computing.cache import Cache
+from fracmg.study.computing.tasks import TaskGraph
 
 _PANEL_AXES = ("gamma", "beta", "source", "diffusivity", "left", "right", "domain", "exact")
 

@@ -6,22 +6,16 @@ from collections.abc import Callable, Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-import pandas as pd
-
-from fracmg.report.comparison import comparison_table
+from fracmg.report.layouts import Material, parts_of
 from fracmg.report.page import render_page
-from fracmg.report.paper_tables import paper_tables
-from fracmg.report.published import reproduction
-from fracmg.report.spectra_data import spectra_data
-from fracmg.report.sweep_table import summary_table
 from fracmg.report.tables import Table
-from fracmg.study.aggregate import collect_results
-from fracmg.study.artifacts import FORMAT_VERSION
-from fracmg.study.cache import Cache
-from fracmg.study.definition import Study
-from fracmg.study.fingerprint import fingerprint
-from fracmg.study.stored import PROVENANCE, RESULTS, csv_text, load_results
-from fracmg.study.tasks import TaskGraph
+from fracmg.study.computing.artifacts import FORMAT_VERSION
+from fracmg.study.computing.cache import Cache
+from fracmg.study.computing.fingerprint import fingerprint
+from fracmg.study.computing.tasks import TaskGraph
+from fracmg.study.reading.definition import Study
+from fracmg.study.results.aggregate import collect_results
+from fracmg.study.results.stored import PROVENANCE, RESULTS, csv_text, load_results
 from fracmg.version import __version__
 
 Files = Iterator[tuple[str, bytes]]
@@ -42,19 +36,16 @@ def _aggregate(study: Study, graph: TaskGraph, cache: Cache) -> Files:
 
 
 def _tables(study: Study, graph: TaskGraph, cache: Cache) -> Files:
-    for table in _study_tables(study, load_results(study.name)):
+    for table in _study_tables(study, Material(load_results(study.name), graph, cache)):
         yield f"tables/{table.name}.csv", csv_text(table.data).encode()
-        yield f"tables/{table.name}.md", table.markdown().encode()
-        yield f"tables/{table.name}.tex", table.latex().encode()
-    for kind, data in spectra_data(graph, cache).items():
-        yield f"tables/spectra_{kind}.csv", csv_text(data).encode()
+        if table.headings:
+            yield f"tables/{table.name}.md", table.markdown().encode()
+            yield f"tables/{table.name}.tex", table.latex().encode()
 
 
 def _plots(study: Study, graph: TaskGraph, cache: Cache) -> Files:
-    from fracmg.report.plots import study_plots  # matplotlib is slow to import
-
-    captions = {}
-    for plot in study_plots(study, load_results(study.name), graph, cache):
+    captions, material = {}, Material(load_results(study.name), graph, cache)
+    for plot in (plot for part in parts_of(study.layout) for plot in part.plots(material)):
         captions[plot.name] = plot.caption
         for kind in ("png", "pdf"):
             yield f"figures/{plot.name}.{kind}", plot.render(kind)
@@ -68,18 +59,13 @@ def _report(study: Study, graph: TaskGraph, cache: Cache) -> Files:
         text: (folder / "figures" / f"{name}.png").read_bytes() for name, text in captions.items()
     }
     provenance = json.loads((folder / PROVENANCE).read_bytes())
-    page = render_page(study.title, results, _study_tables(study, results), pictures, provenance)
+    tables = _study_tables(study, Material(results, graph, cache))
+    page = render_page(study.title, results, tables, pictures, provenance)
     yield "report.html", page.encode()
 
 
-def _study_tables(study: Study, results: pd.DataFrame) -> list[Table]:
-    if study.layout == "paper":
-        tables = list(paper_tables(results))
-        counts, listing = reproduction(tables)
-        return [counts, *tables, listing]
-    if study.layout == "beyond-paper":
-        return [comparison_table(results), summary_table(results)]
-    return [summary_table(results)]
+def _study_tables(study: Study, material: Material) -> list[Table]:
+    return [table for part in parts_of(study.layout) for table in part.tables(material)]
 
 
 STEPS: dict[str, Callable[[Study, TaskGraph, Cache], Files]] = {

@@ -46,10 +46,12 @@ class Table:
     name: str
     caption: str
     data: pd.DataFrame  # at full precision, for CSV
-    headings: list[str]
+    headings: list[str]  # none for data that only goes to CSV
     rows: list[list[str]]
     groups: tuple[Group, ...] = ()  # headings above the headings
     breaks: frozenset[int] = frozenset()  # the rows that start a block
+    lead: str = ""  # a heading under which it opens the report
+    alarms: tuple[str, ...] = ("failed", "unconverged")  # cells to show in red
 
     def markdown(self) -> str:
         above = [heading for heading, columns in self.groups for _ in range(columns)]

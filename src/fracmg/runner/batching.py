@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from fracmg.model.limits import MAX_DENSE_UNKNOWNS
 from fracmg.solvers.methods import METHODS, peak_memory
-from fracmg.study.tasks import STAGES, Task
+from fracmg.study.computing.tasks import STAGES, Task
 
 _LONGEST_LOCAL_SECONDS = 60
 _WORTH_A_PROCESS_SECONDS = 1

@@ -8,10 +8,10 @@ from functools import cache
 from pathlib import Path
 
 from fracmg.locations import SNAKEFILE
-from fracmg.runner.lock import hold_lock
 from fracmg.runner.plan import Plan
-from fracmg.study.definition import Study, load_study
-from fracmg.study.stored import RESULTS, endings
+from fracmg.study.computing.lock import hold_lock
+from fracmg.study.reading.definition import Study, load_study
+from fracmg.study.results.stored import RESULTS, endings
 
 CASES_FAILED, RUN_FAILED = 3, 1
 # Snakemake's --config would read a path as YAML, and be replaced by a user's own --config.

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from fracmg.runner.batching import Batch, make_batches
-from fracmg.runner.lock import hold_lock
 from fracmg.runner.seals import READS, is_sealed, seal_path
-from fracmg.study.artifacts import is_complete, write_atomically
-from fracmg.study.definition import Study
-from fracmg.study.fingerprint import fingerprint
-from fracmg.study.tasks import TaskGraph
+from fracmg.study.computing.artifacts import is_complete, write_atomically
+from fracmg.study.computing.fingerprint import fingerprint
+from fracmg.study.computing.lock import hold_lock
+from fracmg.study.computing.tasks import TaskGraph
+from fracmg.study.reading.definition import Study
 
 CACHE = Path("cache")
 _RUNS, _SCRATCH = Path(".run"), CACHE / ".partial"

@@ -6,10 +6,10 @@ They decide what is stale, because Snakemake's own records go when .snakemake/ i
 import json
 from pathlib import Path
 
-from fracmg.study.artifacts import write_atomically
-from fracmg.study.definition import Study
-from fracmg.study.fingerprint import digest, file_digest, fingerprint
-from fracmg.study.stored import PROVENANCE, RESULTS, endings
+from fracmg.study.computing.artifacts import write_atomically
+from fracmg.study.computing.fingerprint import digest, file_digest, fingerprint
+from fracmg.study.reading.definition import Study
+from fracmg.study.results.stored import PROVENANCE, RESULTS, endings
 
 # The steps after the cases, each with the steps whose outputs it reads.
 READS: dict[str, list[str]] = {

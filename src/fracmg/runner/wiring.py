@@ -14,9 +14,9 @@ from fracmg.model import checks
 from fracmg.runner.launch import STUDY_VARIABLE, conclude, load_once
 from fracmg.runner.plan import Plan
 from fracmg.runner.seals import READS
-from fracmg.study.definition import Study
-from fracmg.study.stored import RESULTS
-from fracmg.study.tasks import STAGES
+from fracmg.study.computing.tasks import STAGES
+from fracmg.study.reading.definition import Study
+from fracmg.study.results.stored import RESULTS
 
 # What --quiet lets through, though it says nothing.
 _CHATTER = re.compile(

@@ -15,11 +15,11 @@ from pathlib import Path
 
 from fracmg.runner.plan import CACHE, Plan
 from fracmg.runner.seals import write_seal
-from fracmg.study.artifacts import write_atomically
-from fracmg.study.cache import Cache, TaskFailedError
-from fracmg.study.definition import Study, restore_study
-from fracmg.study.fingerprint import fingerprint
-from fracmg.study.tasks import Task, TaskGraph
+from fracmg.study.computing.artifacts import write_atomically
+from fracmg.study.computing.cache import Cache, TaskFailedError
+from fracmg.study.computing.fingerprint import fingerprint
+from fracmg.study.computing.tasks import Task, TaskGraph
+from fracmg.study.reading.definition import Study, restore_study
 
 _PROGRESS_SECONDS = 20
 
@@ -51,7 +51,10 @@ def _do(job: str, crash: tuple[int, str] | None, plan: Plan, study: Study, graph
     store = Cache(CACHE, plan.cache_scratch)
     if job in plan.batches:
         return _compute([graph.tasks[key] for key in plan.batches[job].tasks], store, crash)
-    from fracmg.report.steps import STEPS  # pandas is slow to import
+    from fracmg.paper.layouts import register  # pandas is slow to import
+    from fracmg.report.steps import STEPS
+
+    register()
 
     for name, content in STEPS[job](study, graph, store):
         write_atomically(Path(study.name, name), content, plan.folder)

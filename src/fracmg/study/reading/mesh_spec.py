@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from fracmg.model import checks
 from fracmg.model.mesh import Mesh, checked_eps
-from fracmg.study.axes import axis, require_few
-from fracmg.study.entries import Entry
+from fracmg.study.reading.axes import axis, require_few
+from fracmg.study.reading.entries import Entry
 
 _KEYS = {
     "auto": (),

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from fracmg.study.cache import Cache
-from fracmg.study.tasks import Task, TaskGraph
+from fracmg.study.computing.cache import Cache
+from fracmg.study.computing.tasks import Task, TaskGraph
 
 
 def spectra_data(graph: TaskGraph, cache: Cache) -> dict[str, pd.DataFrame]:

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 from fracmg.analysis.errors import reference_size
 from fracmg.model.mesh import capped_grading, grading_for
 from fracmg.solvers.methods import METHODS
-from fracmg.study.cases import Case
-from fracmg.study.definition import Study
-from fracmg.study.fingerprint import digest, fingerprint
-from fracmg.study.spectra_spec import Grid
+from fracmg.study.computing.fingerprint import digest, fingerprint
+from fracmg.study.reading.cases import Case
+from fracmg.study.reading.definition import Study
+from fracmg.study.reading.spectra_spec import Grid
 
 
 class Stage(NamedTuple):

@@ -5,7 +5,7 @@ import io
 from collections.abc import Collection, Iterator
 from itertools import islice
 
-from fracmg.study.entries import (
+from fracmg.study.reading.entries import (
     MAYBE_THOUSANDS,
     NUMBER,
     Entry,
@@ -13,7 +13,7 @@ from fracmg.study.entries import (
     ambiguous_thousands,
     normal_key,
 )
-from fracmg.study.yaml_file import parse_yaml
+from fracmg.study.reading.yaml_file import parse_yaml
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 30

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from fracmg.study.cache import Cache, TaskFailedError
-from fracmg.study.cases import Case
-from fracmg.study.definition import Study
-from fracmg.study.stored import COLUMNS
-from fracmg.study.tasks import CaseTasks, TaskGraph
+from fracmg.study.computing.cache import Cache, TaskFailedError
+from fracmg.study.computing.tasks import CaseTasks, TaskGraph
+from fracmg.study.reading.cases import Case
+from fracmg.study.reading.definition import Study
+from fracmg.study.results.stored import COLUMNS
 
 
 def collect_results(study: Study, graph: TaskGraph, cache: Cache) -> pd.DataFrame:

@@ -8,9 +8,8 @@ from pathlib import Path
 
 from fracmg.locations import CONFIG, STUDIES
 from fracmg.model.limits import unresolved_layer
-from fracmg.study.axes import MAX_CASES, require_few
-from fracmg.study.case_table import parse_table
-from fracmg.study.cases import (
+from fracmg.study.reading.axes import MAX_CASES, require_few
+from fracmg.study.reading.cases import (
     CASE_KEYS,
     PROBLEM_KEYS,
     Axes,
@@ -20,14 +19,15 @@ from fracmg.study.cases import (
     parse_axes,
     row_axes,
 )
-from fracmg.study.entries import Entry
-from fracmg.study.spectra_spec import Grid, parse_spectra
-from fracmg.study.text import read_text
-from fracmg.study.yaml_file import parse_yaml
+from fracmg.study.reading.entries import Entry
+from fracmg.study.reading.spectra_spec import Grid, parse_spectra
+from fracmg.study.reading.table import parse_table
+from fracmg.study.reading.text import read_text
+from fracmg.study.reading.yaml_file import parse_yaml
 
 MAX_STUDY_BYTES = 2**20
 MAX_TABLE_BYTES = 2**25
-LAYOUTS = ("sweep", "paper", "beyond-paper")
+LAYOUTS = ("sweep", *STUDIES)  # each shipped study has a layout of its name
 
 _FLAGS = {"estimate_errors": True, "allow_unconverged": False}
 _CASE_SOURCES = ("sweep", "sweeps", "cases")

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from fracmg.report.published import read_published
+from fracmg.paper.published import read_published
 from fracmg.report.tables import Table, plain_table
 
 _TABLES = ("table2", "table4", "table5")

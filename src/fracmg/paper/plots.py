@@ -1,21 +1,16 @@
-"""Which plots a study gets."""
+"""The figures of the shipped studies."""
 
 from collections.abc import Iterator
 
 import pandas as pd
 
-from fracmg.report.comparison import compare
+from fracmg.paper.comparison import compare
+from fracmg.paper.spectra_data import spectra_data
+from fracmg.paper.spectra_plots import spectra_plots
+from fracmg.paper.tables import mesh_label
 from fracmg.report.drawing import Plot, heat_maps, line_panels
-from fracmg.report.paper_tables import mesh_label
+from fracmg.report.layouts import Material
 from fracmg.report.search_plot import search_plots
-from fracmg.report.spectra_data import spectra_data
-from fracmg.report.spectra_plots import spectra_plots
-from fracmg.report.sweep_plots import sweep_plots
-from fracmg.solvers.solution import Solution
-from fracmg.study.cache import Cache
-from fracmg.study.codecs import unpack_solution
-from fracmg.study.definition import Study
-from fracmg.study.tasks import TaskGraph
 
 _MEASURES = {
     "e_inf": ("error", "The largest nodal error"),
@@ -23,24 +18,22 @@ _MEASURES = {
 }
 
 
-def study_plots(
-    study: Study, results: pd.DataFrame, graph: TaskGraph, cache: Cache
-) -> Iterator[Plot]:
-    def solution_of(row: int) -> Solution:
-        return unpack_solution(cache.fetch(graph.cases[row].solution))
-
-    yield from spectra_plots(spectra_data(graph, cache))
-    if study.layout == "paper":
-        results = results.assign(mesh=results["mesh"].map(mesh_label))
-        yield from _paper_plots(results[results["converged"]])
-    elif study.layout == "beyond-paper":
-        yield from _comparison_plots(results[results["converged"]])
-    else:
-        yield from sweep_plots(results, solution_of)
-    yield from search_plots(results, graph, cache)
+def spectra_figures(material: Material) -> Iterator[Plot]:
+    return spectra_plots(spectra_data(material.graph, material.cache))
 
 
-def _paper_plots(solved: pd.DataFrame) -> Iterator[Plot]:
+def paper_plots(material: Material) -> Iterator[Plot]:
+    results = material.results.assign(mesh=material.results["mesh"].map(mesh_label))
+    yield from _convergence_plots(results[results["converged"]])
+    yield from search_plots(results, material.graph, material.cache)
+
+
+def comparison_plots(material: Material) -> Iterator[Plot]:
+    yield from _comparison_plots(material.results[material.results["converged"]])
+    yield from search_plots(*material)
+
+
+def _convergence_plots(solved: pd.DataFrame) -> Iterator[Plot]:
     cases = solved[solved["sweep"].isin(["table2", "table4", "table5"])]
     if cases.empty:
         return

@@ -55,7 +55,11 @@ def reproduction(tables: Iterable[Table]) -> list[Table]:
     shown = data.drop(columns="kind").assign(computed=[_rounded(row["computed"]) for row in rows])
     shown = shown.astype(object).where(shown.notna(), "")
     listing = plain_table("reproduction", "Every published value beside the computed one.", shown)
-    return [plain_table("reproduction_counts", caption, summary), replace(listing, data=data)]
+    verdicts = plain_table("reproduction_counts", caption, summary)
+    return [
+        replace(verdicts, lead="Against the published values", alarms=(DIFFERS,)),
+        replace(listing, data=data, alarms=(DIFFERS,)),
+    ]
 
 
 def _rounded(value: Any) -> str:

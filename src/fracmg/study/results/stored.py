@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 from fracmg.model import checks
 from fracmg.solvers.solution import Solution
-from fracmg.study.artifacts import read_artifact, require_known_format
-from fracmg.study.codecs import unpack_solution
+from fracmg.study.computing.artifacts import read_artifact, require_known_format
+from fracmg.study.computing.codecs import unpack_solution
 
 if TYPE_CHECKING:  # pandas is slow to import, and most jobs do not need it
     import pandas as pd

@@ -14,9 +14,9 @@ from fracmg.model.limits import require_size
 from fracmg.solvers.driver import DEFAULT_UNKNOWNS
 from fracmg.solvers.methods import METHODS
 from fracmg.solvers.multigrid.solver import MAX_ITERATIONS
-from fracmg.study.axes import axis, require_few
-from fracmg.study.entries import Entry
-from fracmg.study.mesh_spec import MeshSpec, mesh_axis
+from fracmg.study.reading.axes import axis, require_few
+from fracmg.study.reading.entries import Entry
+from fracmg.study.reading.mesh_spec import MeshSpec, mesh_axis
 
 
 @dataclass(frozen=True)

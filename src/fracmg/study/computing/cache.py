@@ -4,9 +4,14 @@ import time
 from pathlib import Path
 
 from fracmg.solvers.outcome import ConvergenceError
-from fracmg.study.artifacts import Artifact, DamagedArtifactError, read_artifact, write_artifact
-from fracmg.study.stages import COMPUTE
-from fracmg.study.tasks import Task
+from fracmg.study.computing.artifacts import (
+    Artifact,
+    DamagedArtifactError,
+    read_artifact,
+    write_artifact,
+)
+from fracmg.study.computing.stages import COMPUTE
+from fracmg.study.computing.tasks import Task
 
 
 class TaskFailedError(Exception):

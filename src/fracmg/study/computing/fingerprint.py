@@ -11,12 +11,12 @@ from fracmg.version import __version__
 
 # Each layer imports only from those before it, so its fingerprint covers them and itself.
 _LAYERS: dict[str, list[str | Path]] = {
-    "model": ["model", "study/stages.py", "study/codecs.py", "study/artifacts.py"],
+    "model": ["model", *(f"study/computing/{m}.py" for m in ("stages", "codecs", "artifacts"))],
     "discretisation": ["discretisation"],
     "solvers": ["solvers"],
     "analysis": ["analysis"],
     "study": ["study"],
-    "report": ["report", PUBLISHED],
+    "report": ["report", "paper", PUBLISHED],
 }
 _LIBRARIES = {"model": ["numpy", "scipy"], "study": ["pandas"], "report": ["matplotlib"]}
 

@@ -16,8 +16,8 @@ from fracmg.model.mesh import Mesh
 from fracmg.model.problem import Problem
 from fracmg.solvers.driver import solve
 from fracmg.solvers.methods import METHODS, require_room, solve_system
-from fracmg.study import codecs
-from fracmg.study.artifacts import Artifact
+from fracmg.study.computing import codecs
+from fracmg.study.computing.artifacts import Artifact
 
 Spec = dict[str, Any]
 

@@ -11,7 +11,7 @@ from fracmg.discretisation.system import System
 from fracmg.model.mesh import Mesh
 from fracmg.model.problem import Problem
 from fracmg.solvers.solution import Solution
-from fracmg.study.artifacts import Artifact
+from fracmg.study.computing.artifacts import Artifact
 
 
 def pack_mesh(mesh: Mesh) -> Artifact:

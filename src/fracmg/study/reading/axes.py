@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from fracmg.study.entries import Entry, StudyError, normal_key
+from fracmg.study.reading.entries import Entry, StudyError, normal_key
 
 MAX_CASES = 100_000
 

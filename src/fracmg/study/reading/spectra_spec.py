@@ -7,9 +7,9 @@ from fracmg.analysis.spectra import critical_grading
 from fracmg.model import checks
 from fracmg.model.limits import MAX_DENSE_UNKNOWNS, require_size
 from fracmg.model.mesh import Mesh
-from fracmg.study.axes import axis, require_few
-from fracmg.study.cases import Axes, count_cases
-from fracmg.study.entries import Entry
+from fracmg.study.reading.axes import axis, require_few
+from fracmg.study.reading.cases import Axes, count_cases
+from fracmg.study.reading.entries import Entry
 
 _KEYS = {
     "asymmetry": ("beta", "q_offset", "n"),

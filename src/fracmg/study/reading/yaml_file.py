@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import yaml
 
-from fracmg.study.entries import Entry, StudyError
+from fracmg.study.reading.entries import Entry, StudyError
 
 MAX_DEPTH = 20
 MAX_VALUES = 500_000  # with aliases counted at their full size

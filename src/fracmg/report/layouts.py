@@ -1,0 +1,49 @@
+"""Which tables and plots a study gets. Other packages register layouts of their own."""
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, NamedTuple
+
+import pandas as pd
+
+from fracmg.report.sweep_table import summary_table
+from fracmg.report.tables import Table
+from fracmg.solvers.solution import Solution
+from fracmg.study.computing.cache import Cache
+from fracmg.study.computing.codecs import unpack_solution
+from fracmg.study.computing.tasks import TaskGraph
+
+if TYPE_CHECKING:  # matplotlib is slow to import, so it is loaded only where plots are drawn
+    from fracmg.report.drawing import Plot
+
+
+class Material(NamedTuple):
+    """What tables and plots are made from."""
+
+    results: pd.DataFrame
+    graph: TaskGraph
+    cache: Cache
+
+    def solution(self, row: int) -> Solution:
+        return unpack_solution(self.cache.fetch(self.graph.cases[row].solution))
+
+
+class Layout(NamedTuple):
+    tables: Callable[[Material], Iterable[Table]]
+    plots: Callable[[Material], Iterable["Plot"]]
+
+
+def _sweep_plots(material: Material) -> Iterable["Plot"]:
+    from fracmg.report.search_plot import search_plots
+    from fracmg.report.sweep_plots import sweep_plots
+
+    yield from sweep_plots(material.results, material.solution)
+    yield from search_plots(*material)
+
+
+LAYOUTS = {"sweep": Layout(lambda material: [summary_table(material.results)], _sweep_plots)}
+# Parts that any study may have, whatever its layout; they come first.
+SECTIONS: dict[str, Layout] = {}
+
+
+def parts_of(layout: str) -> list[Layout]:
+    return [*SECTIONS.values(), LAYOUTS[layout]]

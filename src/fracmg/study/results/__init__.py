@@ -1,0 +1,1 @@
+"""From artifacts to the files of a study, and back into Python."""
