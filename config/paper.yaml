@@ -4,7 +4,6 @@
 name: paper
 title: Multigrid for two-sided fractional diffusion on graded meshes, recomputed
 layout: paper
-allow_unconverged: true # the paper prints these as a dash
 
 problem:
   source: (1 - gamma) * (1 - beta) / (Gamma(beta) * x * r^(1 - beta))

@@ -26,16 +26,16 @@ def assert_products_agree(widths, beta, gamma):
 @pytest.mark.parametrize(
     ("beta", "gamma", "n"), [(0.01, 0.5, 777), (0.5, 0, 1024), (0.9, 0.3, 2500), (0.99, 1, 1023)]
 )
-def test_hierarchical_product_equals_the_dense_one(kind, beta, gamma, n):
+def test_multipole_product_equals_the_dense_one(kind, beta, gamma, n):
     assert_products_agree(MESHES[kind](beta, n).widths, beta, gamma)
 
 
 @given(st.integers(1, 700), st.floats(0.01, 0.99), st.floats(0, 1), st.integers(0, 250))
-def test_hierarchical_product_on_any_widths(n, beta, gamma, decades):
+def test_multipole_product_on_any_widths(n, beta, gamma, decades):
     assert_products_agree(10 ** np.random.default_rng(n).uniform(-decades, 0, n + 1), beta, gamma)
 
 
-def test_hierarchical_product_on_a_long_geometric_run():
+def test_multipole_product_on_a_long_geometric_run():
     assert_products_agree(Mesh.composite(900, 333).widths, 0.3, 0.6)
 
 

@@ -87,3 +87,9 @@ def test_pfcgs_converges_on_the_default_mesh(beta):
     solution = solve(gallery.bump(beta), 255, solver="pfcgs")
     assert solution.iterations <= 30
     assert_allclose(solution.u, solve(gallery.bump(beta), 255).u, atol=1e-5)
+
+
+@pytest.mark.parametrize(("beta", "gamma"), [(0.5, 0.5), (0.9, 0.5), (0.7, 1), (0.8, 0.2)])
+def test_pgmres_stops_at_rounding_on_the_default_mesh(beta, gamma):
+    solution = solve(gallery.bump(beta, gamma), 255, solver="pgmres")
+    assert_allclose(solution.u, solve(gallery.bump(beta, gamma), 255).u, atol=1e-7)
