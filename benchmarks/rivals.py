@@ -10,6 +10,7 @@ from paper_baseline import dense_error, dense_system
 from scipy.sparse import csr_array
 
 from fracmg import Mesh, gallery, solve
+from fracmg.discretisation.stiffness import DENSE_UP_TO
 from fracmg.report.drawing import Plot, legend, panels, style
 
 PROBLEM = gallery.power(0.5)
@@ -28,8 +29,8 @@ def dense() -> None:
         works = partial(_solve, n), partial(_solve, n, "direct"), bare
         auto, direct, script = seconds(*works, repeats=repeats)
         print(f"  n = {n}: auto {1e3 * auto:.2f} ms, bare script / auto {script / auto:.2f}")
-        # Up to n = 480 the two are one algorithm, so the ratio is 1 but for noise.
-        at_least("  direct / auto", round(direct / auto, 1), 50 if n == 8191 else 1)
+        if n > DENSE_UP_TO:  # up to there the two are one algorithm
+            at_least("  direct / auto", round(direct / auto, 1), 50 if n == 8191 else 1)
 
 
 def algebraic_multigrid() -> None:
