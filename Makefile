@@ -31,6 +31,7 @@ format: .venv/.develop
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 	$(BIN)/snakefmt Snakefile workflow
+	$(BIN)/python -m fracmg.study.reading.schema
 
 bench: .venv/.develop
 	$(BIN)/python benchmarks/run.py $(ONLY)

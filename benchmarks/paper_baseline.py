@@ -48,15 +48,15 @@ def main() -> None:
     start, errors = time.perf_counter(), {}
     study = load_study("paper")
     for case, tasks in zip(study.cases, TaskGraph(study).cases, strict=True):
-        recipe, n = tasks.mesh.spec, case.n
+        recipe, n = tasks.mesh.spec, case["n"]
         if recipe["kind"] == "composite":
             shapes = [(Mesh.composite, recipe["n1"], n - recipe["n1"])]
         else:
             gradings = tasks.search.spec["candidates"] if tasks.search else [recipe["q"]]
             shapes = [(Mesh.graded, n, q, recipe["eps"]) for q in gradings]
         for build, *shape in shapes:
-            if (key := (case.beta, case.gamma, *shape)) not in errors:
-                errors[key] = dense_error(build(*shape), case.beta, case.gamma)
+            if (key := (case["beta"], case["gamma"], *shape)) not in errors:
+                errors[key] = dense_error(build(*shape), case["beta"], case["gamma"])
     seconds = time.perf_counter() - start
     print(f"{len(errors)} systems in {seconds:.1f} s; smallest error {min(errors.values()):.1e}")
 

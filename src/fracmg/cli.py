@@ -8,26 +8,17 @@ import time
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
 from fracmg import ConvergenceError, Problem, Solution, __version__, solve
-from fracmg.discretisation.load import QUADRATURES
-from fracmg.locations import CONFIG, STUDIES
-from fracmg.solvers.methods import METHODS
+from fracmg.locations import CONFIG, SCHEMA, STUDIES
 from fracmg.study.computing.artifacts import write_atomically
+from fracmg.study.reading.fields import FIELDS, PROBLEM_KEYS, help_of
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
-_PROBLEM_OPTIONS: dict[str, tuple[type, str]] = {
-    "beta": (float, "the order of the fractional integrals, between 0 and 1"),
-    "gamma": (float, "the weight of the left integral, from 0 to 1 (default 0.5)"),
-    "source": (str, "f: a number or a formula in x, r, beta and gamma (default 0)"),
-    "diffusivity": (str, "K > 0: a number or a formula (default 1)"),
-    "left": (float, "u at the left end (default 0)"),
-    "right": (float, "u at the right end (default 0)"),
-    "exact": (str, "u as a formula, to report the error"),
-}
+_FLAGS = {name: field for name, field in FIELDS.items() if field.kind.flag is not None}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -64,13 +55,10 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
 
     one = commands.add_parser("solve", help="solve one problem", allow_abbrev=False)
-    for name, (kind, text) in _PROBLEM_OPTIONS.items():
-        one.add_argument(f"--{name}", type=kind, required=name == "beta", help=text)
-    one.add_argument("--domain", type=float, nargs=2, metavar=("A", "B"), help="(default 0 1)")
-    one.add_argument("--n", type=float, help="the number of unknowns (default 1023)")
+    for name, field in _FLAGS.items():
+        flag, reading = f"--{name.replace('_', '-')}", field.kind.flag or {}
+        one.add_argument(flag, required=name == "beta", help=help_of(field), **reading)
     one.add_argument("--accuracy", type=float, help="choose n for this absolute error")
-    one.add_argument("--solver", choices=list(METHODS), default="auto")
-    one.add_argument("--quadrature", choices=QUADRATURES, default="gauss")
     one.add_argument("--out", type=Path, help="write x, u and r to this CSV file")
     one.add_argument("--plot", type=Path, help="plot u to this PNG, PDF or SVG file")
 
@@ -99,18 +87,15 @@ def _protect_minus(argv: Sequence[str]) -> list[str]:
 
 
 def _solve(options: argparse.Namespace) -> None:
-    given: dict[str, Any] = {name: getattr(options, name) for name in (*_PROBLEM_OPTIONS, "domain")}
-    problem = Problem(**{name: value for name, value in given.items() if value is not None})
+    given = {name: value for name in _FLAGS if (value := getattr(options, name)) is not None}
+    problem = Problem(**{name: given.pop(name) for name in PROBLEM_KEYS if name in given})
     for flag, path in (("--out", options.out), ("--plot", options.plot)):
         if path and (path.is_dir() or not path.parent.is_dir()):
             raise ValueError(f"{flag}: {path} is not a file in an existing folder")
     if options.plot and options.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise ValueError(f"--plot: {options.plot} must end in .png, .pdf or .svg")
     start = time.perf_counter()
-    solution = solve(
-        problem, options.n, accuracy=options.accuracy, solver=options.solver,
-        quadrature=options.quadrature,
-    )  # fmt: skip
+    solution = solve(problem, accuracy=options.accuracy, **given)
     print(_summary(solution, time.perf_counter() - start))
     if options.out:
         table = io.BytesIO()
@@ -146,5 +131,6 @@ def _save(path: Path, content: bytes) -> None:
 def _init(options: argparse.Namespace) -> None:
     if options.file.exists():
         raise ValueError(f"{options.file} exists already; name another file")
-    _save(options.file, (CONFIG / "example.yaml").read_bytes())
+    for_editors = f"# yaml-language-server: $schema={SCHEMA.as_uri()}\n"
+    _save(options.file, for_editors.encode() + (CONFIG / "example.yaml").read_bytes())
     print(f"edit it, then: fracmg run {shlex.quote(str(options.file))}")

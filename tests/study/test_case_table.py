@@ -26,7 +26,10 @@ def cases(tmp_path):
 
 
 def test_a_row_is_a_case(cases):
-    assert [(c.beta, c.gamma, c.n, c.solver, c.left, c.mesh.q, c.label) for c in cases(CLEAN)] == [
+    assert [
+        (c["beta"], c["gamma"], c["n"], c["solver"], c["left"], c["mesh"].q, c["label"])
+        for c in cases(CLEAN)
+    ] == [
         (0.25, 0.1, 15, "auto", 1.125, None, "café"),
         (0.5, 0.1, 1023, "direct", -2e-8, 2.5, "b"),
     ]

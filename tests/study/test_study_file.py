@@ -28,14 +28,16 @@ def load(tmp_path):
 def test_a_sweep_is_the_cartesian_product(load):
     study = load(CLEAN)
     assert len(study.cases) == 4 * 2 * 3
-    assert sorted({case.gamma for case in study.cases}) == [0, 0.1, 0.2, 0.3]
-    assert {(case.beta, case.tolerance, case.right) for case in study.cases} == {(0.3, 1e-8, 1.5)}
+    assert sorted({case["gamma"] for case in study.cases}) == [0, 0.1, 0.2, 0.3]
+    assert {(case["beta"], case["tolerance"], case["right"]) for case in study.cases} == {
+        (0.3, 1e-8, 1.5)
+    }
     assert restore_study(study.files).cases == study.cases
 
 
 def test_problem_fields_can_be_swept(load):
     study = load("sweep: {beta: 0.5, source: [1, x, 1.0, X], domain: [[0, 1], [2, 4]]}")
-    assert [(case.source.value, case.domain) for case in study.cases] == [
+    assert [(case["source"].value, case["domain"]) for case in study.cases] == [
         (1, (0, 1)), (1, (2, 4)), ("x", (0, 1)), ("x", (2, 4)),
     ]  # fmt: skip
 

@@ -13,13 +13,14 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from fracmg.study.reading.fields import FIELDS, label_of
+
 # Okabe and Ito's palette, which stays distinct with colour blindness; markers do in grey.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _MARKERS = "osD^v<>P"
 MAX_LINES, MAX_PANELS = len(_COLOURS), 12
 _LABELS = {
-    "beta": "β",
-    "gamma": "γ",
+    **{name: label_of(name) for name in FIELDS},
     "n": "unknowns n",
     "e_inf": "largest nodal error",
     "estimate": "estimated largest nodal error",

@@ -19,8 +19,9 @@ from fracmg.report.drawing import (
 from fracmg.report.sweep_table import swept
 from fracmg.study.computing.cache import Cache
 from fracmg.study.computing.tasks import TaskGraph
+from fracmg.study.reading.fields import PROBLEM_KEYS
 
-_PANEL_AXES = ("gamma", "beta", "source", "diffusivity", "left", "right", "domain", "exact")
+_PANEL_AXES = tuple(dict.fromkeys(["gamma", *PROBLEM_KEYS]))  # γ first, as in the paper
 
 
 def search_plots(results: pd.DataFrame, graph: TaskGraph, cache: Cache) -> Iterator[Plot]:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from fracmg.report.drawing import MAX_LINES, MAX_PANELS, Plot, grouped, heat_maps, line_panels
 from fracmg.report.solution_plots import solutions
-from fracmg.report.sweep_table import NAMED, NUMERIC, swept
+from fracmg.report.sweep_table import NAMED, NUMERIC, OF_PROBLEM, swept
 from fracmg.solvers.solution import Solution
 
 
@@ -61,7 +61,7 @@ def _worst_over(columns: list[str]) -> str:
 
 def _solutions(solved: pd.DataFrame, solution_of: Callable[[int], Solution]) -> Plot:
     """The most accurate solution of each problem, or of a spread of the problems."""
-    axes = swept(solved, ("beta", "gamma", "left", "right", "source", "diffusivity", "domain"))
+    axes = swept(solved, OF_PROBLEM)
     ranked = solved.sort_values(["e_inf", "n"], ascending=[True, False])
     best = ranked.drop_duplicates(axes) if axes else ranked[:1]
     best = best.sort_index()

@@ -3,9 +3,18 @@
 import pandas as pd
 
 from fracmg.report.tables import Table, plain_table
+from fracmg.study.reading.fields import FIELDS, Reach
 
-NUMERIC = ("beta", "gamma", "left", "right", "tolerance", "max_iterations")
-NAMED = ("mesh", "solver", "quadrature", "source", "diffusivity", "domain")
+_AXES = {name: field for name, field in FIELDS.items() if field.reach < Reach.ERRORS}
+# The problem's numbers before the solver's settings; n is an axis of its own.
+NUMERIC = tuple(
+    sorted(
+        (name for name, field in _AXES.items() if field.kind.numeric and name != "n"),
+        key=lambda name: not FIELDS[name].of_problem,
+    )
+)
+NAMED = tuple(name for name, field in _AXES.items() if not field.kind.numeric)
+OF_PROBLEM = tuple(name for name in (*NUMERIC, *NAMED) if FIELDS[name].of_problem)
 
 
 def swept(cases: pd.DataFrame, columns: tuple[str, ...]) -> list[str]:

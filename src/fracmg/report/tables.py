@@ -7,7 +7,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-HEADINGS = {"beta": "β", "gamma": "γ", "iterations": "It", "e_inf": "e∞", "order": "ord"}
+from fracmg.study.reading.fields import FIELDS, label_of
+
+HEADINGS = {name: label_of(name) for name in FIELDS}
+HEADINGS |= {"iterations": "It", "e_inf": "e∞", "order": "ord"}
 _LATEX_HEADINGS = {
     "e∞": r"$e^\infty$",
     "e_rel": r"$e^\mathrm{rel}$",

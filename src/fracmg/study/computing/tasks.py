@@ -7,8 +7,8 @@ from fracmg.analysis.errors import reference_size
 from fracmg.model.mesh import capped_grading, grading_for
 from fracmg.solvers.methods import METHODS
 from fracmg.study.computing.fingerprint import digest, fingerprint
-from fracmg.study.reading.cases import Case
 from fracmg.study.reading.definition import Study
+from fracmg.study.reading.fields import Case, Reach, method_of, problem_of
 from fracmg.study.reading.spectra_spec import Grid
 
 
@@ -68,31 +68,23 @@ class TaskGraph:
         return self.tasks.setdefault(key, Task(key, stage, spec, needs))
 
     def _add_case(self, case: Case, estimate_errors: bool) -> CaseTasks:
-        medium = {"beta": case.beta, "diffusivity": case.diffusivity.value, "domain": case.domain}
-        equation = medium | {"gamma": case.gamma, "source": case.source.value}
-        problem = equation | {"left": case.left, "right": case.right}
-        exact = case.exact.value if case.exact else None
-        n, searched = case.n, case.mesh.q == "opt"
+        problem, measured = (problem_of(case, r) for r in (Reach.SOLUTION, Reach.ERRORS))
+        n, mesh_spec, exact = case["n"], case["mesh"], measured["exact"]
+        assembly, searched = method_of(case, Reach.SYSTEM), mesh_spec.q == "opt"
 
         reference = search = errors = None
         if exact is None and (estimate_errors or searched):
             reference = self._add("reference", {"problem": problem, "n": reference_size(n)})
-        recipe = _mesh_recipe(case) | ({"problem": medium} if case.mesh.kind == "auto" else {})
+        recipe = _mesh_recipe(case)
         if searched:
-            candidates = sorted({capped_grading(q, n, case.mesh.cap) for q in case.mesh.search})
-            spec: dict[str, Any] = {
-                "problem": problem | {"exact": exact},
-                "quadrature": case.quadrature,
-            }
-            search = self._add(
-                "q_search", recipe | spec | {"candidates": candidates}, reference=reference
-            )
+            candidates = sorted({capped_grading(q, n, mesh_spec.cap) for q in mesh_spec.search})
+            spec = {"problem": measured, "candidates": candidates, **assembly}
+            search = self._add("q_search", recipe | spec, reference=reference)
         mesh = self._add("mesh", recipe, search=search)
-        spec = {"problem": equation, "quadrature": case.quadrature, "n": n}
+        spec = {"problem": problem_of(case, Reach.SYSTEM), "n": n, **assembly}
         system = self._add("assemble", spec, mesh=mesh)
-        stopping = {"tolerance": case.tolerance, "max_iterations": case.max_iterations}
-        spec = {"problem": problem, "n": n, "solver": case.solver, **stopping}
-        solution = self._add(f"solve_{case.solver}", spec, mesh=mesh, system=system)
+        spec = {"problem": problem, "n": n, **method_of(case, Reach.SOLUTION)}
+        solution = self._add(f"solve_{case['solver']}", spec, mesh=mesh, system=system)
         if exact is not None or reference:
             errors = self._add(
                 "errors", {"exact": exact, "n": n}, solution=solution, reference=reference
@@ -112,15 +104,17 @@ class TaskGraph:
 
 def _mesh_recipe(case: Case) -> dict[str, Any]:
     """Only what shapes the mesh, with rules as numbers, so that equal meshes are shared."""
-    mesh, n = case.mesh, case.n
+    mesh, n = case["mesh"], case["n"]
     recipe: dict[str, Any] = {"kind": mesh.kind, "n": n}
-    if mesh.kind == "composite":
+    if mesh.kind == "auto":
+        recipe["problem"] = problem_of(case, Reach.MESH)
+    elif mesh.kind == "composite":
         recipe["n1"] = mesh.refined_nodes(n)
     elif mesh.kind == "nodes":
         recipe["x"] = mesh.x
     elif mesh.q is not None:
         recipe |= {"eps": mesh.eps, "q_right": mesh.q_right}
         if mesh.q != "opt":
-            q = grading_for(case.beta) if isinstance(mesh.q, str) else mesh.q
+            q = grading_for(case["beta"]) if isinstance(mesh.q, str) else mesh.q
             recipe["q"] = capped_grading(q, n, mesh.cap)
     return recipe

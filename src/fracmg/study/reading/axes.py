@@ -7,6 +7,16 @@ from fracmg.study.reading.entries import Entry, StudyError, normal_key
 
 MAX_CASES = 100_000
 
+_END = {"type": ["number", "string"]}
+RANGE_DEFINITION = {
+    "description": "Evenly spaced values, both ends included",
+    "type": "object",
+    "properties": {"from": _END, "to": _END, "step": _END},
+    "required": ["from", "to", "step"],
+    "additionalProperties": False,
+}
+RANGE_SCHEMA = {"$ref": "#/definitions/range"}
+
 Value = TypeVar("Value")
 
 

@@ -5,21 +5,20 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from fracmg.locations import CONFIG, STUDIES
 from fracmg.model.limits import unresolved_layer
 from fracmg.study.reading.axes import MAX_CASES, require_few
 from fracmg.study.reading.cases import (
-    CASE_KEYS,
-    PROBLEM_KEYS,
     Axes,
-    Case,
     count_cases,
     expand,
     parse_axes,
     row_axes,
 )
 from fracmg.study.reading.entries import Entry
+from fracmg.study.reading.fields import FIELDS, PROBLEM_KEYS, Case
 from fracmg.study.reading.spectra_spec import Grid, parse_spectra
 from fracmg.study.reading.table import parse_table
 from fracmg.study.reading.text import read_text
@@ -31,7 +30,20 @@ LAYOUTS = ("sweep", *STUDIES)  # each shipped study has a layout of its name
 
 _FLAGS = {"estimate_errors": True, "allow_unconverged": False}
 _CASE_SOURCES = ("sweep", "sweeps", "cases")
-_KEYS = ("name", "title", "problem", *_CASE_SOURCES, "spectra", "layout", *_FLAGS)
+_SWEEP = {"$ref": "#/definitions/sections/sweep"}
+_TEXT = {"type": ["string", "number"]}
+# With their JSON Schema.
+KEYS: dict[str, dict[str, Any]] = {
+    "name": {"description": "the folder of the results", **_TEXT},
+    "title": {"description": "the heading of the report", **_TEXT},
+    "problem": {"$ref": "#/definitions/sections/problem"},
+    "sweep": _SWEEP,
+    "sweeps": {"description": "several sweeps, by name", "additionalProperties": _SWEEP},
+    "cases": {"description": "a table with a case in each row", "type": "string"},
+    "spectra": {"description": "the paper's spectral figures", "type": "object"},
+    "layout": {"enum": list(LAYOUTS)},
+    **{flag: {"type": "boolean", "default": value} for flag, value in _FLAGS.items()},
+}
 # Snakemake reads {} and <> in a path as placeholders.
 _FOLDER_NAME = re.compile(r"(?![.~-])[^/\\{}<>\x00-\x1f]+")
 _RESERVED_NAMES = ("cache", "logs")
@@ -59,7 +71,7 @@ def load_study(location: str | Path) -> Study:
         read_text(path, MAX_STUDY_BYTES),
         lambda name: read_text(path.parent / name.replace("\\", "/"), MAX_TABLE_BYTES),
     )
-    if warning := unresolved_layer(max((case.beta for case in study.cases), default=0)):
+    if warning := unresolved_layer(max((case["beta"] for case in study.cases), default=0)):
         warnings.warn(warning, stacklevel=2)
     return study
 
@@ -71,7 +83,7 @@ def restore_study(files: dict[str, str]) -> Study:
 
 def _parse(source: str, text: str, read_table: Callable[[str], str]) -> Study:
     root = parse_yaml(text, source)
-    parts = root.mapping("the study", _KEYS)
+    parts = root.mapping("the study", KEYS)
     name = _folder_name(parts.get("name", Entry(Path(source).stem, source)))
     if sum(key in parts for key in _CASE_SOURCES) > 1:
         raise root.fault(f"give only one of {', '.join(_CASE_SOURCES)}")
@@ -84,11 +96,11 @@ def _parse(source: str, text: str, read_table: Callable[[str], str]) -> Study:
         table = parts["cases"].text("cases")
         with parts["cases"].blamed():
             files[table] = read_table(table)
-        for row in parse_table(files[table], table, CASE_KEYS, MAX_CASES):
+        for row in parse_table(files[table], table, FIELDS, MAX_CASES):
             groups.append((row_axes(row), next(iter(row.values()), parts["cases"]), ""))
     swept = 0
     for label, entry in _sweeps(parts).items():
-        axes = parse_axes(entry.mapping("a sweep", CASE_KEYS))
+        axes = parse_axes(entry.mapping("a sweep", FIELDS))
         groups.append((axes, entry, label))
         swept += count_cases(axes)
         require_few(entry, swept)

@@ -9,6 +9,7 @@ from fracmg.model import checks
 from fracmg.model.mesh import Mesh, checked_eps
 from fracmg.study.reading.axes import axis, require_few
 from fracmg.study.reading.entries import Entry
+from fracmg.study.reading.kinds import Kind
 
 _KEYS = {
     "auto": (),
@@ -18,6 +19,7 @@ _KEYS = {
     "composite": ("n1", "n2", "offset"),
     "nodes": ("x",),
 }
+_EVERY_KEY = dict.fromkeys(["kind", "name", *(key for keys in _KEYS.values() for key in keys)])
 _REFINEMENTS = {"sqrt": math.isqrt, "log2": lambda n: n.bit_length() - 1}
 _DEFAULT_SEARCH = tuple(k / 10 for k in range(10, 91))
 
@@ -63,11 +65,11 @@ class MeshSpec(NamedTuple):
         return " ".join([self.kind, *details])
 
 
-def mesh_axis(entry: Entry) -> list[MeshSpec]:
+def _meshes(name: str, entry: Entry) -> list[MeshSpec]:
     """A list of meshes, in each of which q and n1 may be swept too."""
     items = entry.value if isinstance(entry.value, list) else [entry]
     if not items:
-        raise entry.fault("mesh is an empty list")
+        raise entry.fault(f"{name} is an empty list")
     specs: list[MeshSpec] = []
     for item in items:
         specs += _variants(item)
@@ -78,8 +80,7 @@ def mesh_axis(entry: Entry) -> list[MeshSpec]:
 def _variants(entry: Entry) -> list[MeshSpec]:
     if isinstance(entry.value, str):
         entry = entry._replace(value={"kind": entry})
-    every_key = dict.fromkeys(["kind", "name", *(key for keys in _KEYS.values() for key in keys)])
-    kind = entry.mapping("a mesh", every_key, ["kind"])["kind"].word("mesh kind", _KEYS)
+    kind = entry.mapping("a mesh", _EVERY_KEY, ["kind"])["kind"].word("mesh kind", _KEYS)
     parts = entry.mapping(f"a {kind} mesh", ("kind", "name", *_KEYS[kind]))
     spec = MeshSpec(kind, parts["name"].text("name") if "name" in parts else "")
     with entry.blamed():
@@ -136,3 +137,23 @@ def _composite(spec: MeshSpec, parts: dict[str, Entry]) -> list[MeshSpec]:
     if any(isinstance(n1, str) for n1 in counts):
         raise ValueError("with n2, n1 must be a number")
     return [spec._replace(n=spec.refined_nodes(0) + parts["n2"].whole("n2")) for spec in specs]
+
+
+_KIND_SCHEMA = {"enum": list(_KEYS)}
+MESH = Kind(
+    _meshes,
+    "str",
+    {
+        "anyOf": [
+            _KIND_SCHEMA,
+            {
+                "type": "object",
+                "properties": {key: {} for key in _EVERY_KEY} | {"kind": _KIND_SCHEMA},
+                "required": ["kind"],
+                "additionalProperties": False,
+            },
+        ]
+    },
+    show=MeshSpec.describe,
+    structured=True,
+)

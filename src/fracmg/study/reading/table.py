@@ -13,11 +13,12 @@ from fracmg.study.reading.entries import (
     ambiguous_thousands,
     normal_key,
 )
+from fracmg.study.reading.fields import FIELDS
+from fracmg.study.reading.kinds import TEXT
 from fracmg.study.reading.yaml_file import parse_yaml
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 30
-_STRUCTURED = ("mesh", "domain")  # their cells may hold YAML, as in {kind: graded, q: 3}
 
 
 def parse_table(
@@ -90,11 +91,11 @@ def _row(place: str, columns: list[str], cells: list[str], commas: bool) -> dict
             raise StudyError(f"{place}: {cell[:60]!r} stands in a column without a name")
         if "\n" in cell:  # an open quote would swallow the rows below
             raise StudyError(f"{place}: a {name} runs over several lines; is a quote left open?")
-        if commas and name != "label" and MAYBE_THOUSANDS.fullmatch(cell):
+        if commas and FIELDS[name].kind is not TEXT and MAYBE_THOUSANDS.fullmatch(cell):
             if "." in cell:
                 raise StudyError(f"{place}: {ambiguous_thousands(name, cell)}")
-            if name not in ("n", "max_iterations"):
+            if FIELDS[name].kind.column != "int64":
                 cell = cell.replace(",", ".")
-        structured = name in _STRUCTURED and cell[0] in "[{"
+        structured = FIELDS[name].kind.structured and cell[0] in "[{"
         row[name] = parse_yaml(cell, f"{place}, {name}") if structured else Entry(cell, place)
     return row

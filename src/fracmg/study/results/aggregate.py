@@ -8,9 +8,9 @@ import pandas as pd
 
 from fracmg.study.computing.cache import Cache, TaskFailedError
 from fracmg.study.computing.tasks import CaseTasks, TaskGraph
-from fracmg.study.reading.cases import Case
 from fracmg.study.reading.definition import Study
-from fracmg.study.results.stored import COLUMNS
+from fracmg.study.reading.fields import FIELDS, Case
+from fracmg.study.results.columns import COLUMNS
 
 
 def collect_results(study: Study, graph: TaskGraph, cache: Cache) -> pd.DataFrame:
@@ -25,19 +25,12 @@ def collect_results(study: Study, graph: TaskGraph, cache: Cache) -> pd.DataFram
 
 
 def _parameters(case: Case) -> dict[str, Any]:
-    return case._asdict() | {
-        "mesh": case.mesh.describe(),
-        "grading": case.mesh.q if isinstance(case.mesh.q, str) else "",
-        "source": _shown(case.source.shown),
-        "diffusivity": _shown(case.diffusivity.shown),
-        "exact": _shown(case.exact.shown) if case.exact else "",
-        "domain": f"[{_shown(case.domain[0])}, {_shown(case.domain[1])}]",
-        "series": case._replace(n=0, label=""),
+    grading = case["mesh"].q
+    return {name: field.kind.show(case[name]) for name, field in FIELDS.items()} | {
+        "sweep": case["sweep"],
+        "grading": grading if isinstance(grading, str) else "",
+        "series": tuple(value for name, value in case.items() if name not in ("n", "label")),
     }
-
-
-def _shown(value: float | str) -> str:
-    return value if isinstance(value, str) else repr(value).removesuffix(".0")
 
 
 def _outcome(tasks: CaseTasks, cache: Cache) -> dict[str, Any]:
@@ -59,7 +52,7 @@ def _outcome(tasks: CaseTasks, cache: Cache) -> dict[str, Any]:
 
 def _add_orders(rows: list[dict[str, Any]]) -> None:
     """The observed order, against the next smaller n among cases that are otherwise equal."""
-    errors: dict[Case, dict[int, float | None]] = {}
+    errors: dict[tuple[object, ...], dict[int, float | None]] = {}
     for row in rows:
         errors.setdefault(row["series"], {})[row["n"]] = row.get("e_inf")
     orders = {

@@ -12,41 +12,12 @@ from fracmg.model import checks
 from fracmg.solvers.solution import Solution
 from fracmg.study.computing.artifacts import read_artifact, require_known_format
 from fracmg.study.computing.codecs import unpack_solution
+from fracmg.study.results.columns import COLUMNS
 
 if TYPE_CHECKING:  # pandas is slow to import, and most jobs do not need it
     import pandas as pd
 
 RESULTS, PROVENANCE = "results.csv", "provenance.json"
-COLUMNS = {
-    "beta": "float64",
-    "gamma": "float64",
-    "n": "int64",
-    "mesh": "str",
-    "q": "float64",
-    "grading": "str",
-    "solver": "str",
-    "quadrature": "str",
-    "iterations": "Int64",
-    "converged": "bool",
-    "e_inf": "float64",
-    "e_rel": "float64",
-    "order": "float64",
-    "error_kind": "str",
-    "status": "str",
-    "cause": "str",
-    "tolerance": "float64",
-    "max_iterations": "int64",
-    "source": "str",
-    "diffusivity": "str",
-    "left": "float64",
-    "right": "float64",
-    "domain": "str",
-    "exact": "str",
-    "label": "str",
-    "sweep": "str",
-    "seconds": "float64",
-    "artifact": "str",
-}
 _READERS: dict[str, Callable[[str], object]] = {
     "float64": lambda cell: float(cell or "nan"),
     "int64": int,

@@ -1,0 +1,102 @@
+"""Every field of a case, declared once.
+
+A study's keys, the flags of `fracmg solve`, the columns of results.csv, the cache's keys, the axes
+of plots and the JSON Schema all follow from this table.
+"""
+
+from enum import IntEnum
+from functools import partial
+from typing import Any, NamedTuple
+
+from fracmg.discretisation.load import QUADRATURES
+from fracmg.model import checks
+from fracmg.solvers.methods import METHODS
+from fracmg.solvers.multigrid.solver import MAX_ITERATIONS
+from fracmg.study.reading import kinds
+from fracmg.study.reading.kinds import COEFFICIENT, Kind, Term, count, number, word
+from fracmg.study.reading.mesh_spec import MESH, MeshSpec
+
+Case = dict[str, Any]  # a value for each field, and the name of its `sweep`
+
+
+class Reach(IntEnum):
+    """The first stage that a field changes; it changes those after it too."""
+
+    MESH = 1  # the default mesh, for a field of the problem
+    SYSTEM = 2
+    SOLUTION = 3
+    ERRORS = 4
+    RESULTS = 5
+
+
+class Field(NamedTuple):
+    kind: Kind
+    default: Any  # None if it has none, or one that depends on other fields
+    reach: Reach
+    help: str
+    label: str = ""  # in tables and plots, if not its name
+    of_problem: bool = True  # an argument of `Problem`, or else of how it is solved
+
+
+_method = partial(Field, of_problem=False)
+_FRACTION = number(checks.fraction, exclusiveMinimum=0, exclusiveMaximum=1)
+
+FIELDS = {
+    "beta": Field(
+        _FRACTION, None, Reach.MESH, "the order of the fractional integrals, between 0 and 1", "β"
+    ),
+    "gamma": Field(
+        number(partial(checks.fraction, closed=True), minimum=0, maximum=1),
+        0.5,
+        Reach.SYSTEM,
+        "the weight of the left integral, from 0 to 1",
+        "γ",
+    ),
+    "n": _method(
+        count(kinds.unknowns), None, Reach.MESH, "the number of unknowns, 1023 if not given"
+    ),
+    "mesh": _method(MESH, MeshSpec(), Reach.MESH, "a kind of mesh, or {kind: ..., ...}"),
+    "solver": _method(word(METHODS), "auto", Reach.SOLUTION, "the solver of the linear system"),
+    "quadrature": _method(word(QUADRATURES), "gauss", Reach.SYSTEM, "how the source is integrated"),
+    "tolerance": _method(_FRACTION, None, Reach.SOLUTION, "the solver's; each has its own default"),
+    "max_iterations": _method(count(), MAX_ITERATIONS, Reach.SOLUTION, "where the solver gives up"),
+    "source": Field(
+        COEFFICIENT, Term(0.0, 0.0), Reach.SYSTEM, "f: a number, or a formula in x, r, beta, gamma"
+    ),
+    "diffusivity": Field(COEFFICIENT, Term(1.0, 1.0), Reach.MESH, "K > 0: a number or a formula"),
+    "left": Field(number(), 0.0, Reach.SOLUTION, "u at the left end"),
+    "right": Field(number(), 0.0, Reach.SOLUTION, "u at the right end"),
+    "domain": Field(kinds.INTERVAL, (0.0, 1.0), Reach.MESH, "the two ends of the interval"),
+    "exact": Field(
+        kinds.OPTIONAL_COEFFICIENT, None, Reach.ERRORS, "u as a formula, to measure the error"
+    ),
+    "label": _method(kinds.TEXT, "", Reach.RESULTS, "free text, copied to the results"),
+}
+PROBLEM_KEYS = tuple(name for name, field in FIELDS.items() if field.of_problem)
+
+
+def label_of(column: str) -> str:
+    return (column in FIELDS and FIELDS[column].label) or column
+
+
+def help_of(field: Field) -> str:
+    default = "" if field.default is None else field.kind.show(field.default)
+    return field.help + (f" (default {kinds.shown_number(default)})" if default != "" else "")
+
+
+def problem_of(case: Case, reach: Reach) -> dict[str, Any]:
+    """The arguments of `Problem` that matter up to the stage `reach`."""
+    return {
+        name: field.kind.argument(case[name])
+        for name, field in FIELDS.items()
+        if field.of_problem and field.reach <= reach
+    }
+
+
+def method_of(case: Case, reach: Reach) -> dict[str, Any]:
+    """The settings that the stage `reach` is the first to read."""
+    return {
+        name: field.kind.argument(case[name])
+        for name, field in FIELDS.items()
+        if not field.of_problem and field.reach == reach
+    }

@@ -1,0 +1,132 @@
+"""The kinds of value that a field can take: how each is read, shown and passed on."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+from fracmg.model import checks
+from fracmg.model.formula import parse_formula
+from fracmg.model.limits import require_size
+from fracmg.study.reading.axes import RANGE_SCHEMA, axis
+from fracmg.study.reading.entries import Entry
+
+Schema = dict[str, Any]
+
+
+def _unchanged(value: Any) -> Any:
+    return value
+
+
+@dataclass(frozen=True)
+class Kind:
+    values: Callable[[str, Entry], list[Any]]  # those that a field's entry sweeps, each once
+    column: str  # the type in results.csv
+    schema: Schema  # of one value
+    show: Callable[[Any], Any] = _unchanged  # the cell in results.csv
+    argument: Callable[[Any], Any] = _unchanged  # what stages get: plain data, as in JSON
+    flag: dict[str, Any] | None = None  # for argparse; None if `fracmg solve` cannot take it
+    structured: bool = False  # whether one value may be a list or a mapping, in a table's cell too
+
+    @property
+    def numeric(self) -> bool:
+        return self.column != "str"
+
+    def sweep_schema(self) -> Schema:
+        one = [self.schema, RANGE_SCHEMA]
+        return {"anyOf": [*one, {"type": "array", "minItems": 1, "items": {"anyOf": one}}]}
+
+
+@dataclass(frozen=True)
+class Term:
+    """A coefficient: all spellings of it are equal, and it is shown as the user wrote it."""
+
+    value: float | str
+    shown: float | str = field(compare=False)
+
+
+def typed_number(text: str) -> float:
+    """A number on the command line, where a minus may have been pasted from a document."""
+    return float(text.replace("−", "-").replace("–", "-"))
+
+
+def shown_number(value: float | str) -> str:
+    return value if isinstance(value, str) else repr(value).removesuffix(".0")
+
+
+def _each(parse: Callable[[str, Entry], Any]) -> Callable[[str, Entry], list[Any]]:
+    return lambda name, entry: axis(name, entry, lambda item: parse(name, item))
+
+
+def number(check: Callable[[str, object], float] = checks.real, **bounds: float) -> Kind:
+    """`bounds` repeat the check in JSON Schema's words."""
+    return Kind(
+        _each(lambda name, entry: entry.number(name, check)),
+        "float64",
+        {"type": ["number", "string"], "pattern": r"^[^a-df-zA-DF-Z]+$", **bounds},
+        flag={"type": typed_number},
+    )
+
+
+def count(parse: Callable[[str, Entry], int] = lambda name, entry: entry.whole(name)) -> Kind:
+    schema = {"type": ["integer", "string"], "minimum": 1, "pattern": r"\d"}
+    return Kind(_each(parse), "int64", schema, flag={"type": typed_number})
+
+
+def word(known: Collection[str]) -> Kind:
+    return Kind(
+        _each(lambda name, entry: entry.word(name, known)),
+        "str",
+        {"enum": list(known)},
+        flag={"choices": list(known)},
+    )
+
+
+def unknowns(name: str, entry: Entry) -> int:
+    n = entry.whole(name)
+    with entry.blamed():
+        require_size(n)
+    return n
+
+
+def _term(name: str, entry: Entry) -> Term:
+    if entry.is_number():
+        value = entry.number(name, checks.real)
+        return Term(value, value)
+    with entry.blamed():
+        return Term(parse_formula(name, entry.text(name)).text, entry.text(name))
+
+
+def _intervals(name: str, entry: Entry) -> list[tuple[float, float]]:
+    def interval(pair: Entry) -> tuple[float, float]:
+        with pair.blamed():
+            return checks.interval(name, pair.numbers(name))
+
+    nested = isinstance(entry.value, list) and any(isinstance(e.value, list) for e in entry.value)
+    return axis(name, entry if nested else entry._replace(value=[entry]), interval)
+
+
+TEXT = Kind(_each(lambda name, entry: entry.text(name)), "str", {"type": ["string", "number"]})
+COEFFICIENT = Kind(
+    _each(_term),
+    "str",
+    {"type": ["number", "string"]},
+    show=lambda term: shown_number(term.shown),
+    argument=lambda term: term.value,
+    flag={},
+)
+OPTIONAL_COEFFICIENT = Kind(
+    _each(lambda name, entry: _term(name, entry) if entry.value else None),
+    "str",
+    {"type": ["number", "string", "null"]},
+    show=lambda term: COEFFICIENT.show(term) if term else "",
+    argument=lambda term: COEFFICIENT.argument(term) if term else None,
+    flag={},
+)
+INTERVAL = Kind(
+    _intervals,
+    "str",
+    {"type": "array", "items": {"type": ["number", "string"]}, "minItems": 2, "maxItems": 2},
+    show=lambda ends: f"[{', '.join(map(shown_number, ends))}]",
+    flag={"type": typed_number, "nargs": 2, "metavar": ("A", "B")},
+    structured=True,
+)
