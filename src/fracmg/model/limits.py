@@ -1,5 +1,6 @@
 """Size limits, checked before anything is allocated."""
 
+import ctypes
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +11,13 @@ MAX_UNKNOWNS = 2**25
 MAX_DENSE_UNKNOWNS = 20_000
 SMALLEST_CELL = 1e-280  # of the interval's length; 1/h must leave room below the largest double
 _ALWAYS_FITS = 2**26  # bytes; asking the system costs more than a small solve
+_WORKFLOW_BYTES = 150 * 2**20
+_M_ARENA_MAX = -8
+# By controller, of versions 1 and 2: the limit, the usage, and the prefix in memory.stat.
+_CGROUP_FILES = {
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+    "": ("memory.max", "memory.current", ""),
+}
 
 
 def unresolved_layer(beta: float) -> str:
@@ -36,25 +44,47 @@ def require_memory(n: int, needed: float) -> None:
         )
 
 
+def make_room_for_threads() -> None:
+    """Under `ulimit -v`, keep glibc from reserving 64 MiB for each thread."""
+    if sys.platform == "linux" and psutil.Process().rlimit(psutil.RLIMIT_AS)[0] > 0:
+        with suppress(AttributeError):
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+    if (free := free_memory()) < _WORKFLOW_BYTES:
+        raise MemoryError(
+            f"only {free / 2**20:.0f} MiB of memory is free, too little to run a study"
+        )
+
+
 def free_memory() -> int:
     """Bytes that this process can still get: from the machine, its ulimit and its cgroups."""
     bounds = [psutil.virtual_memory().available]
     if sys.platform == "linux":
         process = psutil.Process()
-        held = process.memory_info()
         address_space = process.rlimit(psutil.RLIMIT_AS)[0]
         if address_space != psutil.RLIM_INFINITY:
-            bounds.append(address_space - held.vms)
-        bounds += [limit - held.rss for limit in _cgroup_limits()]
+            bounds.append(address_space - process.memory_info().vms)
+        bounds += _cgroup_room()
     return max(0, min(bounds))
 
 
-def _cgroup_limits() -> list[int]:
-    """The memory limits that Slurm or a container has set, from cgroups version 2."""
-    limits = []
+def _cgroup_room(root: Path = Path("/")) -> list[int]:
+    """What each limit that Slurm or a container has set leaves; file caches give way on demand."""
+    room = []
     with suppress(OSError):
-        own = Path(Path("/proc/self/cgroup").read_text().rpartition("0::/")[2].strip())
-        for group in (own, *own.parents):
-            with suppress(OSError, ValueError):  # a group without a limit says "max"
-                limits.append(int(Path("/sys/fs/cgroup", group, "memory.max").read_text()))
-    return limits
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, own = line.split(":", 2)
+            version = "memory" if "memory" in controllers.split(",") else controllers
+            if version not in _CGROUP_FILES:
+                continue
+            limit, usage, prefix = _CGROUP_FILES[version]
+            for group in (Path(own), *Path(own).parents):
+                folder = root / "sys/fs/cgroup" / version / group.relative_to("/")
+                with suppress(OSError, ValueError):  # a group without a limit says "max"
+                    room.append(int((folder / limit).read_text()))
+                    room[-1] -= int((folder / usage).read_text())
+                    counts = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
+                    room[-1] += sum(
+                        int(counts.get(f"{prefix}{kind}_file", 0))
+                        for kind in ("active", "inactive")
+                    )
+    return room
