@@ -1,15 +1,19 @@
 # `snakemake --cores 2` rebuilds the paper; add `--config study=FILE out=DIR` for another study.
 
+from fracmg.runner.wiring import is_module
 
-workdir: config.get("out", "results")
+if not is_module(workflow):
+
+    workdir: config.pop("out", "results")
 
 
 include: "workflow/Snakefile"
 
 
 # An included file cannot set the default target.
-workflow.default_target = "all"
+if not is_module(workflow):
+    workflow.default_target = "all"
 
 
 onsuccess:
-    conclude_or_fail(workflow, config)
+    study.conclude_or_fail()

@@ -1,5 +1,7 @@
 """Helpers that several test files share."""
 
+import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -38,13 +40,13 @@ MESHES = {
 }
 
 
-def fracmg(*arguments, cwd, status=0, command=COMMAND, **options):
+def fracmg(*arguments, cwd, status=0, command=COMMAND, stderr=subprocess.STDOUT, **options):
     """Run the command as a user does, and return all that it printed."""
     done = subprocess.run(
         [*command, *map(str, arguments)],
         cwd=cwd,
         stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
+        stderr=stderr,
         text=True,
         timeout=900,
         check=False,
@@ -62,3 +64,20 @@ def artifacts(out):
 
 def untimed(folder):
     return load_results(folder).drop(columns="seconds")
+
+
+def sabotaged(folder, action):
+    """An environment in which the solve for β = 0.3 does `action` first."""
+    (folder / "sitecustomize.py").write_text(
+        "import os, sys, time, fracmg.study.computing.stages as stages\n"
+        "real = stages.COMPUTE['solve_auto']\n"
+        "def solve(spec, **needs):\n"
+        f"    if spec['problem']['beta'] == 0.3: {action}\n"
+        "    return real(spec, **needs)\n"
+        "stages.COMPUTE['solve_auto'] = solve\n"
+    )
+    return os.environ | {"PYTHONPATH": str(folder)}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)

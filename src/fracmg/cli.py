@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import re
 import shlex
 import sys
 import time
@@ -14,10 +15,14 @@ import numpy as np
 
 from fracmg import ConvergenceError, Problem, Solution, __version__, solve
 from fracmg.locations import CONFIG, SCHEMA, STUDIES
+from fracmg.report.own_style import use_own_style
 from fracmg.study.computing.artifacts import write_atomically
 from fracmg.study.reading.fields import FIELDS, PROBLEM_KEYS, help_of
+from fracmg.study.results import upkeep
+from fracmg.study.results.seals import set_aside
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+_OWN_FILE = re.compile(rb"\Ax,u,r\n|\A\Z|Made by fracmg")
 _FLAGS = {name: field for name, field in FIELDS.items() if field.kind.flag is not None}
 
 
@@ -40,9 +45,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             return run_study(options.study, options.out, options.cores, rest)
         if rest:
             raise ValueError(f"unrecognised arguments: {' '.join(rest)}")
+        if options.command == "cache":
+            return _cache(options)
         (_solve if options.command == "solve" else _init)(options)
     except (ValueError, ConvergenceError, OSError, MemoryError) as error:
-        print(f"fracmg: error: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        print(
+            f"fracmg: error: {' '.join(str(error).splitlines()) or 'out of memory'}",
+            file=sys.stderr,
+        )
         return BAD_INPUT if isinstance(error, ValueError) else FAILED
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -70,7 +80,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     run.add_argument("study", help=f"a YAML file, or one of: {', '.join(STUDIES)}")
     run.add_argument("--out", type=Path, default=Path("results"), help="(default results)")
-    run.add_argument("--cores", "-c", help="(default all)")
+    run.add_argument("--cores", "-c", nargs="?", const="all", help="(default all)")
+
+    cache = commands.add_parser("cache", help="show, verify or prune the cache")
+    cache.add_argument("action", nargs="?", choices=["show", "verify", "prune"], default="show")
+    cache.add_argument("--out", type=Path, default=Path("results"), help="(default results)")
+    cache.add_argument("--dry-run", "-n", action="store_true", help="change nothing")
 
     init = commands.add_parser("init", help="write a commented example study")
     init.add_argument("file", type=Path, nargs="?", default=Path("study.yaml"))
@@ -103,6 +118,7 @@ def _solve(options: argparse.Namespace) -> None:
         np.savetxt(table, columns, fmt="%.17g", delimiter=",", header="x,u,r", comments="")
         _save(options.out, table.getvalue())
     if options.plot:
+        use_own_style()
         from fracmg.report.solution_plots import single_solution
 
         _save(options.plot, single_solution(solution).render(options.plot.suffix[1:].lower()))
@@ -124,8 +140,23 @@ def _save(path: Path, content: bytes) -> None:
     if path.exists() and not path.is_file():  # such as /dev/stdout, which must not be replaced
         path.write_bytes(content)
     else:
+        if path.is_file() and not _OWN_FILE.search(path.read_bytes()):
+            warnings.warn(
+                f"{path} was not written by fracmg; it is kept as {set_aside(path.resolve())}",
+                stacklevel=1,
+            )
         write_atomically(path.resolve(), content, path.resolve().parent)
     print(f"wrote {path}")
+
+
+def _cache(options: argparse.Namespace) -> int:
+    if options.action == "verify":
+        return 0 if upkeep.verify(options.out, dry_run=options.dry_run) else FAILED
+    if options.action == "prune":
+        upkeep.prune(options.out, dry_run=options.dry_run)
+    else:
+        upkeep.show(options.out)
+    return 0
 
 
 def _init(options: argparse.Namespace) -> None:

@@ -1,7 +1,9 @@
+import json
+
 import pytest
 
 from fracmg.runner.batching import make_batches
-from fracmg.study.computing.tasks import TaskGraph
+from fracmg.study.computing.tasks import TaskGraph, describe, restore_tasks
 from fracmg.study.reading.definition import restore_study
 
 
@@ -29,3 +31,13 @@ def test_memory_and_time_grow_with_n():
     )
     assert small.mem_mb < 1000 < 16_000 < large.mem_mb
     assert small.minutes < large.minutes
+
+
+def test_a_job_holds_only_its_share_of_a_large_study():
+    tasks = tasks_of("{beta: 0.5, n: 7, exact: x, right: {from: 1, to: 12000, step: 1}}")
+    by_key = {task.key: task for task in tasks}
+    batch = [by_key[key] for key in make_batches(tasks, 1, 600)["solve_auto-1"].tasks]
+    order = json.loads(json.dumps(describe(batch)))
+    assert len(order["recipes"]) == 4000 + 2
+    assert restore_tasks(order) == batch
+    assert restore_tasks(order)[0].needs["system"].needs == batch[0].needs["system"].needs

@@ -6,14 +6,14 @@ from contextlib import contextmanager, suppress
 
 import pytest
 from pandas.testing import assert_frame_equal
-from support import COMMAND, untimed
+from support import COMMAND, fracmg, sabotaged, untimed
 
 from fracmg.study import load_results, load_solution
 from fracmg.study.computing.artifacts import read_artifact
 
 
 @contextmanager
-def run_until(project, words):
+def run_until(project, words, **options):
     """A live run, in a process group of its own, that has just printed `words`."""
     (project.folder / "study.yaml").write_text(project.text)
     with subprocess.Popen(
@@ -23,6 +23,7 @@ def run_until(project, words):
         stderr=subprocess.STDOUT,
         text=True,
         start_new_session=True,
+        **options,
     ) as process:
         try:
             assert any(words in line for line in process.stdout)
@@ -99,19 +100,13 @@ def test_a_write_that_the_disk_refuses_leaves_no_half_artifact(fresh):
         text="sweep: {beta: [0.3, 0.6], n: 300, source: 1}", status=1, preexec_fn=small_files_only
     )
     assert "File too large" in fresh.printed
-    stored = [path for path in (fresh.out / "cache").rglob("*") if path.is_file()]
+    stored = [path for path in fresh.out.glob("cache/*/*/*") if path.is_file()]
     assert {read_artifact(path).facts["stage"] for path in stored} == {"mesh"}
     assert fresh.run()["systems"] == 2
 
 
 def test_a_case_that_kills_its_process_costs_no_other(fresh, tmp_path):
-    (tmp_path / "sitecustomize.py").write_text(
-        "import os, fracmg.study.computing.stages as stages\n"
-        "real = stages.COMPUTE['solve_auto']\n"
-        "stages.COMPUTE['solve_auto'] = lambda spec, **needs: (\n"
-        "    os.kill(os.getpid(), 9) if spec['problem']['beta'] == 0.3 else real(spec, **needs))\n"
-    )
-    fresh.run(status=3, env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    fresh.run(status=3, env=sabotaged(tmp_path, "os.kill(os.getpid(), 9)"))
     results = load_results(fresh.out / "base")
     assert results["status"].tolist() == ["failed", "ok", "ok", "ok"]
     assert "killed by SIGKILL" in results["cause"][0]
@@ -119,3 +114,47 @@ def test_a_case_that_kills_its_process_costs_no_other(fresh, tmp_path):
     assert fresh.run(text=fresh.text.replace("base", "other")) == {"solutions": 1, "errors": 1}
     assert not fresh.run(text=fresh.text.replace("other", "base"))
     assert load_results(fresh.out / "base")["converged"].all()
+
+
+@pytest.mark.parametrize(
+    ("number", "send"), [(signal.SIGINT, os.killpg), (signal.SIGTERM, os.kill)]
+)
+def test_a_signal_stops_a_long_batch_with_one_line(fresh, tmp_path, number, send):
+    never_ends = sabotaged(tmp_path, "time.sleep(3600)")
+    with run_until(fresh, "solve_pgmres-1:", env=never_ends) as process:
+        send(process.pid, number)
+        assert process.wait(60) == 128 + number
+        lines = [line for line in process.stdout if not line.startswith("[")]
+    assert len(lines) == 1
+    assert "interrupted" in lines[0]
+
+
+def test_matplotlib_settings_change_no_plot(project, finished, tmp_path):
+    (tmp_path / "matplotlibrc").write_text(
+        "figure.autolayout: True\ntext.usetex: True\nfont.size: 30"
+    )
+    settings = {"MPLBACKEND": "module://matplotlib_inline.backend_inline", "MATPLOTLIBRC": tmp_path}
+    project.run("--forcerun", "plots", env=os.environ | settings)
+    assert outputs(project) == outputs(finished)
+    fracmg("solve", "--beta", 0.5, "--plot", "u.png", cwd=tmp_path, env=os.environ | settings)
+
+
+def test_a_home_that_cannot_be_written_to_does_not_matter(project):
+    homeless = {key: value for key, value in os.environ.items() if not key.startswith("XDG_")}
+    project.run("--forcerun", "plots", env=homeless | {"HOME": "/dev/null/home"})
+    assert "4 cases solved" in project.printed
+
+
+def test_a_folder_that_cannot_be_written_to_gets_one_line(fresh):
+    fresh.run("--dry-run", "--out", "study.yaml/results", status=2)
+    (line,) = fresh.printed.splitlines()
+    assert "cannot write to" in line
+
+
+def test_a_small_address_space_runs_or_gets_one_line(fresh):
+    def limited():
+        resource.setrlimit(resource.RLIMIT_AS, (600_000 * 1024,) * 2)
+
+    plain = {key: value for key, value in os.environ.items() if not key.endswith("_THREADS")}
+    fresh.run(preexec_fn=limited, env=plain)
+    assert "4 cases solved" in fresh.printed

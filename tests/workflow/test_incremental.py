@@ -62,7 +62,7 @@ def test_deleted_truncated_and_corrupt_files_are_rebuilt(project, finished):
     os.truncate(first("systems"), 0)
     first("errors").write_bytes(first("errors").read_bytes().replace(b"e_inf", b"e_INF"))
     assert project.run() == {"meshes": 1, "solutions": 1, "systems": 1, "errors": 1}
-    os.truncate(project.out / "base" / "results.csv", 300)
+    os.truncate(project.out / "base" / "results.csv", 900)
     (project.out / "base" / "figures" / "solutions.png").unlink()
     assert not project.run()
     assert (project.out / "base" / "figures" / "solutions.png").is_file()

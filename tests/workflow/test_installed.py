@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pytest
-from support import ROOT, fracmg
+from support import ROOT, blocks, fracmg
 
 from fracmg.study import load_results
 
@@ -27,3 +27,6 @@ def test_an_installed_package_runs_the_paper_and_a_study(tmp_path, origin):
     assert load_results(tmp_path / "results" / "plume")["converged"].all()
     assert "; 0 differ" in (tmp_path / "results" / "paper" / "report.html").read_text("utf-8")
     assert list(programs.parent.rglob("fracmg/shipped/workflow/profiles/slurm/config.yaml"))
+    (tmp_path / "Snakefile").write_text(blocks(ROOT / "docs" / "modules.md", "snakemake")[0])
+    fracmg("--cores", 2, cwd=tmp_path, command=[programs / "snakemake"])
+    assert float((tmp_path / "worst.txt").read_text()) > 0

@@ -70,8 +70,10 @@ def test_no_count_exceeds_the_published_one_by_more_than_two(out, number):
     for published, computed in side_by_side(out, number):
         if published["iterations"]:
             assert int(computed["iterations"]) <= int(published["iterations"]) + 2, published
-        elif not computed["iterations"]:
-            assert "residual" in computed["cause"]
+
+
+def test_every_case_converges(out):
+    assert load_results(out / "paper")["status"].tolist() == ["ok"] * 465
 
 
 def test_the_report_gives_a_verdict_on_every_value(out):

@@ -11,7 +11,9 @@ from pathlib import Path
 
 import pytest
 from pandas.testing import assert_frame_equal
-from support import untimed
+from support import sabotaged, untimed
+
+from fracmg.study import load_results
 
 pytestmark = pytest.mark.slurm
 
@@ -24,7 +26,10 @@ CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
+SelectTypeParameters=CR_CPU_Memory
+JobAcctGatherType=jobacct_gather/linux
+JobAcctGatherFrequency=1
+JobAcctGatherParams=OverMemoryKill
 MinJobAge=3600
 StateSaveLocation={folder}/state
 SlurmdSpoolDir={folder}/spool
@@ -116,3 +121,25 @@ def test_two_hundred_cases_on_slurm(cluster, fresh):
 
     written = fresh.run(*FLAGS, text=STUDY.replace("0.9]", "0.9, 0.6]"), env=cluster)
     assert written == {"meshes": 4, "systems": 20, "solutions": 40, "references": 20, "errors": 40}
+
+
+@pytest.mark.parametrize(
+    ("megabytes", "status", "asked"), [(800, 0, [1, 2]), (3000, 3, [1, 2, 4, 1])]
+)
+def test_a_case_killed_for_memory_is_retried_with_more(
+    cluster, fresh, tmp_path, megabytes, status, asked
+):
+    greedy = sabotaged(tmp_path, f"held = b'x' * ({megabytes} * 2**20); time.sleep(6)")
+    fresh.run(
+        *FLAGS,
+        *("--seconds-between-status-checks", 1),
+        text="name: base\nsweep: {beta: [0.3, 0.5, 0.7], n: 7, source: 1}\nestimate_errors: no",
+        env=cluster | {"PYTHONPATH": greedy["PYTHONPATH"]},
+        status=status,
+    )
+    listing = ["squeue", "-h", "-t", "all", "--sort=i", "-o", "%m %k"]
+    jobs = subprocess.check_output(listing, env=cluster, text=True).splitlines()
+    memory = [int(job.split("M")[0]) for job in jobs if "solve_auto" in job]
+    assert memory == [memory[0] * factor for factor in asked]
+    results = load_results(fresh.out / "base")
+    assert results["status"].tolist() == ["failed" if status else "ok", "ok", "ok"]

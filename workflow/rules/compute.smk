@@ -1,60 +1,141 @@
-rule mesh:
-    input:
-        plan.inputs,
+# Each job computes a batch of artifacts into the cache. A retry gets twice the memory and time.
+BATCH = dict(mem_mb=study.mem_mb, runtime=study.minutes, attempt=lambda wildcards, attempt: attempt)
+
+
+rule spectra:
+    """The eigenvalues and the asymmetry of the matrix, for the paper's figures."""
     output:
-        plan.batch_receipt("mesh"),
+        receipt=study.receipt("spectra"),
     log:
-        "logs/{batch}.log",
+        study.log(),
     resources:
-        mem_mb=plan.mem_mb,
-        runtime=plan.minutes,
+        **BATCH,
     run:
-        run_job(plan, wildcards.batch, log, threads)
+        study.execute(output, log, threads, resources.attempt)
 
 
-# The load and the matrix, which all solvers of a system share.
-use rule mesh as assemble with:
+rule reference:
+    """A finer solve, which stands in where there is no exact solution."""
     output:
-        plan.batch_receipt("assemble"),
+        receipt=study.receipt("reference"),
+    log:
+        study.log(),
+    resources:
+        **BATCH,
+    run:
+        study.execute(output, log, threads, resources.attempt)
 
 
-# The best grading, which `q: opt` passes on to the mesh.
-use rule mesh as q_search with:
+rule q_search:
+    """The grading q_opt with the smallest error."""
+    input:
+        study.after(rules.reference),
     output:
-        plan.batch_receipt("q_search"),
+        receipt=study.receipt("q_search"),
+    log:
+        study.log(),
+    resources:
+        **BATCH,
+    run:
+        study.execute(output, log, threads, resources.attempt)
 
 
-use rule mesh as solve_auto with:
+rule mesh:
+    """The nodes, from a recipe or from q_opt."""
+    input:
+        study.after(rules.q_search),
     output:
-        plan.batch_receipt("solve_auto"),
+        receipt=study.receipt("mesh"),
+    log:
+        study.log(),
+    resources:
+        **BATCH,
+    run:
+        study.execute(output, log, threads, resources.attempt)
 
 
-use rule mesh as solve_pgmres with:
+rule assemble:
+    """The load and the matrix, which all solvers of a system share."""
+    input:
+        study.after(rules.mesh),
     output:
-        plan.batch_receipt("solve_pgmres"),
+        receipt=study.receipt("assemble"),
+    log:
+        study.log(),
+    resources:
+        **BATCH,
+    run:
+        study.execute(output, log, threads, resources.attempt)
 
 
-use rule mesh as solve_pfcgs with:
+rule solve_auto:
+    """Band-smoothed multigrid with GMRES."""
+    input:
+        study.after(rules.mesh, rules.assemble),
     output:
-        plan.batch_receipt("solve_pfcgs"),
+        receipt=study.receipt("solve_auto"),
+    log:
+        study.log(),
+    resources:
+        **BATCH,
+    run:
+        study.execute(output, log, threads, resources.attempt)
 
 
-use rule mesh as solve_direct with:
+rule solve_pgmres:
+    """The paper's P-GMRES."""
+    input:
+        study.after(rules.mesh, rules.assemble),
     output:
-        plan.batch_receipt("solve_direct"),
+        receipt=study.receipt("solve_pgmres"),
+    log:
+        study.log(),
+    resources:
+        **BATCH,
+    run:
+        study.execute(output, log, threads, resources.attempt)
 
 
-# A finer solve, where there is no exact solution.
-use rule mesh as reference with:
+rule solve_pfcgs:
+    """The paper's circulant-preconditioned CGS."""
+    input:
+        study.after(rules.mesh, rules.assemble),
     output:
-        plan.batch_receipt("reference"),
+        receipt=study.receipt("solve_pfcgs"),
+    log:
+        study.log(),
+    resources:
+        **BATCH,
+    run:
+        study.execute(output, log, threads, resources.attempt)
 
 
-use rule mesh as errors with:
+rule solve_direct:
+    """Dense LU."""
+    input:
+        study.after(rules.mesh, rules.assemble),
     output:
-        plan.batch_receipt("errors"),
+        receipt=study.receipt("solve_direct"),
+    log:
+        study.log(),
+    resources:
+        **BATCH,
+    run:
+        study.execute(output, log, threads, resources.attempt)
 
 
-use rule mesh as spectra with:
+SOLVES = rules.solve_auto, rules.solve_pgmres, rules.solve_pfcgs, rules.solve_direct
+
+
+rule errors:
+    """The errors at the nodes, against the exact solution or the reference."""
+    input:
+        study.after(*SOLVES, rules.reference),
     output:
-        plan.batch_receipt("spectra"),
+        receipt=study.receipt("errors"),
+    log:
+        study.log(),
+    resources:
+        **BATCH,
+    run:
+        study.execute(output, log, threads, resources.attempt)

@@ -1,64 +1,61 @@
+# update() keeps Snakemake from removing a file first: it may not be one that fracmg wrote.
+
+
 rule aggregate:
+    """results.csv, with a row for each case."""
     input:
-        plan.all_batch_receipts(),
+        study.after(rules.mesh, *SOLVES, rules.errors, rules.q_search, rules.spectra),
     output:
-        report(plan.output("results.csv"), caption="../report/results.rst", category="Results"),
-        plan.output("provenance.json"),
-        plan.seal("aggregate"),
-        plan.receipt("aggregate"),
+        results=report(
+            update(study.output("results.csv")),
+            caption="../report/results.rst",
+            category="Results",
+        ),
+        receipt=study.receipt("aggregate", "aggregate"),
     log:
-        "logs/aggregate.log",
+        study.log("aggregate"),
+    localrule: True
     run:
-        run_job(plan, rule, log, threads)
+        study.execute(output, log, threads)
 
 
 rule tables:
+    """tables/, as CSV, Markdown and LaTeX."""
     input:
-        plan.output("results.csv"),
+        study.after(rules.aggregate),
     output:
-        report(
-            directory(plan.output("tables")),
-            patterns=["{table}.csv"],
-            caption="../report/table.rst",
-            category="Tables",
-        ),
-        plan.seal("tables"),
-        plan.receipt("tables"),
+        receipt=study.receipt("tables", "tables"),
     log:
-        "logs/tables.log",
+        study.log("tables"),
+    localrule: True
     run:
-        run_job(plan, rule, log, threads)
+        study.execute(output, log, threads)
 
 
 rule plots:
+    """figures/, as PNG and PDF."""
     input:
-        plan.output("results.csv"),
+        study.after(rules.aggregate),
     output:
-        report(
-            directory(plan.output("figures")),
-            patterns=["{figure}.png"],
-            caption="../report/figure.rst",
-            category="Figures",
-        ),
-        plan.seal("plots"),
-        plan.receipt("plots"),
+        receipt=study.receipt("plots", "plots"),
     log:
-        "logs/plots.log",
+        study.log("plots"),
+    localrule: True
     run:
-        run_job(plan, rule, log, threads)
+        study.execute(output, log, threads)
 
 
 rule report:
+    """report.html, one page that needs nothing else."""
     input:
-        plan.output("results.csv"),
-        plan.output("provenance.json"),
-        plan.output("tables"),
-        plan.output("figures"),
+        study.after(rules.aggregate, rules.tables, rules.plots),
     output:
-        report(plan.output("report.html"), caption="../report/page.rst", category="Results"),
-        plan.seal("report"),
-        plan.receipt("report"),
+        page=report(
+            update(study.output("report.html")), caption="../report/page.rst", category="Results"
+        ),
+        receipt=study.receipt("report", "report"),
     log:
-        "logs/report.log",
+        study.log("report"),
+    localrule: True
     run:
-        run_job(plan, rule, log, threads)
+        study.execute(output, log, threads)

@@ -38,11 +38,12 @@ class Plot(NamedTuple):
     def render(self, kind: str) -> bytes:
         """Without a date, so that equal plots are equal files."""
         undated: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+        metadata = {"Creator": "Made by fracmg", **undated.get(kind, {})}
         stream = io.BytesIO()
         if engine := self.figure.get_layout_engine():
             engine.execute(self.figure)  # once: savefig would draw twice for each file to do it
             self.figure.set_layout_engine(None)
-        self.figure.savefig(stream, format=kind, dpi=150, metadata=undated.get(kind))
+        self.figure.savefig(stream, format=kind, dpi=150, metadata=metadata)
         return stream.getvalue()
 
 

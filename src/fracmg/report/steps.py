@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from fracmg.report.layouts import Material, parts_of
+from fracmg.report.own_style import use_own_style
 from fracmg.report.page import render_page
 from fracmg.report.tables import Table
 from fracmg.study.computing.artifacts import FORMAT_VERSION
@@ -15,7 +16,7 @@ from fracmg.study.computing.fingerprint import fingerprint
 from fracmg.study.computing.tasks import TaskGraph
 from fracmg.study.reading.definition import Study
 from fracmg.study.results.aggregate import collect_results
-from fracmg.study.results.stored import PROVENANCE, RESULTS, csv_text, load_results
+from fracmg.study.results.stored import PAGE, PROVENANCE, RESULTS, csv_text, load_results
 from fracmg.version import __version__
 
 Files = Iterator[tuple[str, bytes]]
@@ -24,6 +25,11 @@ _CAPTIONS = "figures/captions.json"
 
 
 def _aggregate(study: Study, graph: TaskGraph, cache: Cache) -> Files:
+    yield RESULTS, csv_text(collect_results(study, graph, cache)).encode()
+    yield PROVENANCE, _provenance(study)
+
+
+def _provenance(study: Study) -> bytes:
     versions = {"fracmg": __version__, "python": platform.python_version()}
     provenance = {
         "format_version": FORMAT_VERSION,
@@ -31,8 +37,7 @@ def _aggregate(study: Study, graph: TaskGraph, cache: Cache) -> Files:
         "code_fingerprint": fingerprint("analysis"),
         "files": study.files,
     }
-    yield RESULTS, csv_text(collect_results(study, graph, cache)).encode()
-    yield PROVENANCE, json.dumps(provenance, indent=2, ensure_ascii=False).encode()
+    return json.dumps(provenance, indent=2, ensure_ascii=False).encode()
 
 
 def _tables(study: Study, graph: TaskGraph, cache: Cache) -> Files:
@@ -44,6 +49,7 @@ def _tables(study: Study, graph: TaskGraph, cache: Cache) -> Files:
 
 
 def _plots(study: Study, graph: TaskGraph, cache: Cache) -> Files:
+    use_own_style()
     captions, material = {}, Material(load_results(study.name), graph, cache)
     for plot in (plot for part in parts_of(study.layout) for plot in part.plots(material)):
         captions[plot.name] = plot.caption
@@ -58,10 +64,11 @@ def _report(study: Study, graph: TaskGraph, cache: Cache) -> Files:
     pictures = {
         text: (folder / "figures" / f"{name}.png").read_bytes() for name, text in captions.items()
     }
-    provenance = json.loads((folder / PROVENANCE).read_bytes())
+    provenance = _provenance(study)  # again, since a new title or comment reruns only this far
     tables = _study_tables(study, Material(results, graph, cache))
-    page = render_page(study.title, results, tables, pictures, provenance)
-    yield "report.html", page.encode()
+    page = render_page(study.title, results, tables, pictures, json.loads(provenance))
+    yield PAGE, page.encode()
+    yield PROVENANCE, provenance
 
 
 def _study_tables(study: Study, material: Material) -> list[Table]:

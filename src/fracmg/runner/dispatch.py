@@ -6,71 +6,84 @@ imports than most jobs take. So a worker that has finished a job is kept for the
 
 import atexit
 import json
+import logging
 import os
 import signal
 import subprocess
 import sys
-import time
 from collections import defaultdict
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import Any
-
-from snakemake.exceptions import WorkflowError
-
-from fracmg.runner.plan import Plan
+from typing import NoReturn
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _CRASHES = (signal.SIGKILL, signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT)
 
-_idle: defaultdict[int, SimpleQueue[subprocess.Popen[str]]] = defaultdict(SimpleQueue)
+Worker = subprocess.Popen[str]
+_idle: defaultdict[tuple[Path, int], SimpleQueue[Worker]] = defaultdict(SimpleQueue)
+_workers: list[Worker] = []
+interruptions: list[int] = []  # the signals that have come
 
 
-def run_job(plan: Plan, job: str, log: Any, threads: int) -> None:
-    start, crash = time.perf_counter(), None
-    while True:
-        worker, position = _worker(plan, threads), None
+def run_job(out: Path, folder: Path, job: str, log: Path, threads: int, attempt: int) -> str:
+    """Returns the job's last word. If a task kills its worker, another takes the rest."""
+    cause = ""
+    while not interruptions:
+        worker, began = _worker(out, folder, threads), False
         assert worker.stdin and worker.stdout
-        print(json.dumps([job, str(log), crash]), file=worker.stdin, flush=True)
+        print(json.dumps([job, str(log), attempt]), file=worker.stdin, flush=True)
         for state, value in map(json.loads, worker.stdout):
             if state == "done":
-                _idle[threads].put(worker)
-                Path(plan.receipt(job)).touch()
-                _say(f"{plan.progress()} {job}: {value} in {time.perf_counter() - start:.1f} s")
-                return
-            if state == "task":
-                position = value
-            else:
-                _say(f"        {job}: {state}: {value}")
-        if position is None or -worker.wait() not in _CRASHES:
+                _idle[folder, threads].put(worker)
+                return value
+            began |= state == "task"
+            if state == "note":
+                say(f"        {job}: {value}")
+            cause = value if state == "stopped" else ""
+        if not began or -worker.wait() not in _CRASHES:
+            cause = cause or f"its process ended with status {worker.wait()}"
             break
-        # One task has killed its process: it fails, and another worker takes the rest.
-        name = signal.Signals(-worker.wait()).name
-        crash = position, f"its process was killed by {name}, perhaps for want of memory"
-        _say(f"        {job}: one task failed: {crash[1]}")
-    raise WorkflowError(
-        f"{job} ended with status {worker.wait()}; see {Path(str(log)).absolute()}. "
-        "What was finished is kept: run the same command again to go on."
-    )
+    raise ChildProcessError(f"{job}: {cause}; its log is {log}")
 
 
-def _worker(plan: Plan, threads: int) -> subprocess.Popen[str]:
+def stop_on_signals() -> None:
+    """Snakemake would wait for running jobs, and then report each as a fault."""
+
+    def stop(number: int, _: object) -> NoReturn:
+        if not interruptions:
+            say("fracmg: interrupted; what was finished is kept, so the same command goes on")
+        interruptions.append(number)
+        logging.disable()
+        for worker in _workers:
+            worker.terminate()
+        raise KeyboardInterrupt  # on which Snakemake cancels a cluster's jobs
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+
+
+def _worker(out: Path, folder: Path, threads: int) -> Worker:
     try:
-        while (worker := _idle[threads].get_nowait()).poll() is not None:
+        while (worker := _idle[folder, threads].get_nowait()).poll() is not None:
             pass  # it died while it waited
         return worker
     except Empty:
+        # Inherited, so that Ctrl-C reaches a worker only through us.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         worker = subprocess.Popen(
-            [sys.executable, "-P", "-m", "fracmg.runner.worker", plan.token],
+            [sys.executable, "-P", "-m", "fracmg.runner.worker", folder],
+            cwd=out,
             env=os.environ | dict.fromkeys(_THREAD_LIMITS, str(threads)),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
         )
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        _workers.append(worker)
         atexit.register(worker.wait)
         atexit.register(worker.terminate)
         return worker
 
 
-def _say(line: str) -> None:
+def say(line: str) -> None:
     sys.stderr.write(line + "\n")  # in one piece, since jobs end at the same time

@@ -1,76 +1,93 @@
 """`fracmg run`: Snakemake, in this process, on the shipped workflow."""
 
+import json
 import os
-import sys
-from collections import Counter
-from contextlib import chdir
+import tempfile
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from fracmg.locations import SNAKEFILE
+from fracmg.locations import PROFILES, SNAKEFILE
+from fracmg.model.limits import make_room_for_threads
+from fracmg.runner.dispatch import interruptions, say, stop_on_signals
 from fracmg.runner.plan import Plan
-from fracmg.study.computing.lock import hold_lock
-from fracmg.study.reading.definition import Study, load_study
-from fracmg.study.results.stored import RESULTS, endings
+from fracmg.study.computing import lock
+from fracmg.study.computing.scratch import take_over
+from fracmg.study.reading.definition import load_study
+from fracmg.study.results.closing import conclude
+from fracmg.study.results.seals import READS, is_sealed
 
-CASES_FAILED, RUN_FAILED = 3, 1
-# Snakemake's --config would read a path as YAML, and be replaced by a user's own --config.
-STUDY_VARIABLE = "FRACMG_STUDY"
-_CAUSES_SHOWN = 3
-# With one of these Snakemake inspects the workflow, or runs a part of it: there is no conclusion.
-_INSPECTIONS = (
-    *("dryrun", "report", "lint", "dag", "rulegraph", "filegraph", "d3dag", "summary"),
-    *("detailed_summary", "list_rules", "list_target_rules", "list_changes", "list_untracked"),
-    *("unlock", "print_compilation"),
-)
-_PARTIAL = ("targets", "until", "omit_from", "touch", "delete_all_output", "immediate_submit")
+RUN_FAILED, BAD_INPUT, CASES_FAILED = 1, 2, 3
 
 load_once = cache(load_study)
 
 
 def run_study(location: str, out: Path, cores: str | None, flags: list[str]) -> int:
-    """`flags` go to Snakemake."""
+    """`flags` go to Snakemake. Returns the exit status."""
+    stop_on_signals()
+    with suppress(KeyboardInterrupt):
+        status = _run(location, out, cores, flags)
+    return 128 + interruptions[0] if interruptions else status
+
+
+def _run(location: str, out: Path, cores: str | None, flags: list[str]) -> int:
     location = str(Path(location).absolute()) if Path(location).is_file() else location
     study, folder = load_once(location), out.resolve()
     if not flags:
-        hold_lock(folder)
-        with chdir(folder):
-            plan = Plan.make(study)
-        if not plan.stale_steps:  # Snakemake would take seconds to say the same
-            print(f"{plan.summary}\nNothing to be done.", file=sys.stderr)
-            return 0 if conclude(study, out) else CASES_FAILED
-
-    from snakemake.cli import args_to_api, parse_args  # slow, so only once it is needed
-
-    os.environ[STUDY_VARIABLE] = location
-    flags = [*flags, *(["--cores", cores] if cores else [])]
-    parser, arguments = parse_args([*flags, "-s", str(SNAKEFILE), "--directory", str(folder)])
-    if arguments.report:  # or it would be relative to the output folder
-        arguments.report = Path(arguments.report).absolute()
-    inspecting = any(getattr(arguments, name, None) for name in _INSPECTIONS)
-    if not inspecting:
-        hold_lock(folder)
-    if not args_to_api(arguments, parser):
+        take_over(folder)
+    if not flags and not (plan := Plan.make(study, folder)).stale_steps:
+        say(f"{plan.summary}\nNothing to be done.")  # Snakemake would take seconds to say so
+    elif not _snakemake(location, folder, [*(["--cores", cores] if cores else []), *flags]):
         return RUN_FAILED
-    if inspecting or any(getattr(arguments, name, None) for name in _PARTIAL):
-        return 0
+    elif folder not in lock.held or not all(
+        is_sealed(study, folder / study.name, s) for s in READS
+    ):
+        return 0  # it has only inspected the workflow, or run a part of it
     return 0 if conclude(study, out) else CASES_FAILED
 
 
-def conclude(study: Study, out: Path) -> bool:
-    """Print how the cases ended and where the report is; true if the study counts as a success."""
-    ended = endings(out / study.name)
-    counts = Counter[str]()
-    for (status, _), count in ended.items():
-        counts[status] += count
-    print(
-        f"{study.name}: {counts['ok']} cases solved, {counts['unconverged']} did not converge, "
-        f"{counts['failed']} failed"
-    )
-    accepted = ("ok", "unconverged") if study.allow_unconverged else ("ok",)
-    faults = [(ending, count) for ending, count in ended.most_common() if ending[0] not in accepted]
-    for (status, cause), count in faults[:_CAUSES_SHOWN]:
-        print(f"  {count} {status}: {cause}")
-    print(f"Results: {out / study.name / RESULTS}")
-    print(f"Report:  {out / study.name / 'report.html'}", flush=True)
-    return not faults
+def _snakemake(location: str, folder: Path, flags: list[str]) -> bool:
+    if not _is_writable(folder / ".snakemake"):
+        raise ValueError(f"--out: cannot write to {folder}, as Snakemake must even in a dry run")
+    if not _is_writable(
+        Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "snakemake")
+    ):
+        os.environ["XDG_CACHE_HOME"] = str(folder / lock.WORK)
+
+    make_room_for_threads()
+
+    from snakemake.cli import args_to_api, get_argument_parser, parse_args  # slow
+
+    ours = ["--snakefile", str(SNAKEFILE), "--directory", str(folder)]
+    asked = get_argument_parser().parse_args([*ours, *flags])
+    end = flags.index("--") if "--" in flags else len(flags)
+    profile = ["--workflow-profile", _profile(asked.workflow_profile or "default")]
+    parser, arguments = parse_args([*ours, *flags[:end], *profile, *flags[end:]])
+    settings = arguments.config or []
+    moved = (str(asked.snakefile), str(asked.directory)) != (str(SNAKEFILE), str(folder))
+    if moved or any(setting.startswith(("study=", "out=")) for setting in settings):
+        raise ValueError("name the study and its folder as in `fracmg run STUDY --out DIR`")
+    arguments.config = [*settings, f"study={json.dumps(location, ensure_ascii=False)}"]
+    if arguments.dag or arguments.rulegraph:  # a dry run would log into the graph
+        arguments.dryrun = False
+    if arguments.report:  # or it would be relative to the output folder
+        arguments.report = Path(arguments.report).absolute()
+    return args_to_api(arguments, parser)
+
+
+def _profile(name: str) -> str:
+    """Snakemake would ignore a name that it cannot find, and stop at any folder of that name."""
+    for path in (Path(name), Path("profiles", name), PROFILES / name):
+        if path.is_file() or any(path.glob("config*.yaml")) or any(path.glob("profile*.yaml")):
+            return str(path)
+    if name != "none":
+        raise ValueError(f"--workflow-profile: there is no profile {name!r}; fracmg ships slurm")
+    return name
+
+
+def _is_writable(folder: Path) -> bool:
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder):
+            return True
+    return False

@@ -1,62 +1,60 @@
-"""What one run has to do. All paths are relative to the output folder, where Snakemake works."""
+"""What one run has to do, and the files through which its jobs learn of it."""
 
 import json
-import secrets
-import shutil
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from fracmg.runner.batching import Batch, make_batches
-from fracmg.runner.seals import READS, is_sealed, seal_path
-from fracmg.study.computing.artifacts import is_complete, write_atomically
+from fracmg.study.computing.cache import CACHE, forget_failure, is_cached
 from fracmg.study.computing.fingerprint import fingerprint
-from fracmg.study.computing.lock import hold_lock
-from fracmg.study.computing.tasks import TaskGraph
+from fracmg.study.computing.scratch import cache_scratch, register_user
+from fracmg.study.computing.tasks import TaskGraph, describe
 from fracmg.study.reading.definition import Study
+from fracmg.study.results.seals import READS, is_sealed
+from fracmg.study.results.stored import endings
 
-CACHE = Path("cache")
-_RUNS, _SCRATCH = Path(".run"), CACHE / ".partial"
-_SAVED = _RUNS / "plan.json"
 # `fracmg run` plans once to see if there is anything to do, and the Snakefile plans again.
 _graph_of = cache(TaskGraph)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Jobs leave receipts in a folder named by `token`, so none of an earlier run can count."""
-
-    token: str
     name: str
-    files: dict[str, str]
     code: str
     batches: dict[str, Batch]
     stale_steps: list[str]
     summary: str
+    scratch: str = ""  # for the cache
+    retries: int = 0
+    patience: float = 0  # Snakemake's --latency-wait
+    remote: bool = False
 
     @classmethod
     def make(
         cls,
         study: Study,
+        out: Path,
         forced: Collection[str] = (),
         cores: int = 1,
         batch_seconds: float | None = None,
     ) -> "Plan":
         """`forced` names the rules whose results do not count as cached."""
-        graph = _graph_of(study)
+        graph, folder = _graph_of(study), out / study.name
         missing = {
             task: None
             for task in graph.tasks.values()
-            if task.stage in forced or not is_complete(CACHE / task.path)
+            if task.stage in forced or not is_cached(out / CACHE / task.path)
         }
         stale: list[str] = []
         for step, earlier in READS.items():
             inputs_change = missing or set(earlier) & set(stale)
-            if inputs_change or step in forced or not is_sealed(study, step):
+            if inputs_change or step in forced or not is_sealed(study, folder, step):
                 stale.append(step)
+            elif not earlier and any(status == "failed" for status, _ in endings(folder)):
+                stale.append(step)  # another run has computed since what had failed
         to_do = sum(any(task in missing for task in tasks) for tasks in graph.cases)
         total = len(graph.cases)
         summary = f"{study.name}: {total} cases, {total - to_do} cached, {to_do} to do"
@@ -64,60 +62,29 @@ class Plan:
             stages = Counter(task.stage for task in missing)
             summary += f" ({', '.join(f'{stage} {count}' for stage, count in stages.items())})"
         batches = make_batches(list(missing), cores, batch_seconds)
-        token, code = secrets.token_hex(6), fingerprint("report")
-        return cls(token, study.name, study.files, code, batches, stale, summary)
+        return cls(study.name, fingerprint("report"), batches, stale, summary)
+
+    def save(self, study: Study, out: Path, folder: Path) -> None:
+        """Jobs must not plan anew from a changing cache, and each reads only its own order."""
+        scratch = cache_scratch(out) / folder.name
+        for new in (folder, out / scratch):
+            new.mkdir(parents=True)
+        register_user(out)
+        for name, batch in self.batches.items():
+            tasks = [_graph_of(study).tasks[key] for key in batch.tasks]
+            for task in tasks:
+                forget_failure(out / CACHE / task.path)
+            (folder / f"{name}.json").write_text(json.dumps(describe(tasks)))
+        (folder / "study.json").write_text(json.dumps(study.files))
+        outline = {name: batch._replace(tasks=[]) for name, batch in self.batches.items()}
+        saved = replace(self, batches=outline, scratch=str(scratch))
+        (folder / "plan.json").write_text(json.dumps(asdict(saved)))
 
     @classmethod
-    def saved(cls) -> "Plan":
-        """The plan of the run under way: its jobs must not plan anew from a changing cache."""
-        stored = json.loads(_SAVED.read_bytes())
+    def saved(cls, folder: Path) -> "Plan":
+        stored = json.loads((folder / "plan.json").read_bytes())
         return cls(**stored | {"batches": {k: Batch(*b) for k, b in stored["batches"].items()}})
 
-    def start(self) -> None:
-        """Clear away earlier runs; any job of theirs that still lives can then store nothing."""
-        hold_lock(Path.cwd())
-        for folder in (_RUNS, _SCRATCH):
-            shutil.rmtree(folder, ignore_errors=True)
-            (folder / self.token).mkdir(parents=True)
-        content = json.dumps(asdict(self)).encode()
-        write_atomically(_SAVED, content, self.folder)
-
-    @property
-    def folder(self) -> Path:
-        return _RUNS / self.token
-
-    @property
-    def cache_scratch(self) -> Path:
-        """Inside the cache, which may be a link to another file system."""
-        return _SCRATCH / self.token
-
-    def receipt(self, job: str) -> str:
-        return f"{self.folder}/{job}.done"
-
-    def batch_receipt(self, stage: str) -> str:
-        return self.receipt(f"{{batch,{stage}-[0-9]+}}")
-
-    def all_batch_receipts(self) -> list[str]:
-        return [self.receipt(name) for name in self.batches]
-
-    def output(self, name: str) -> str:
-        return f"{self.name}/{name}"
-
-    def seal(self, step: str) -> str:
-        return str(seal_path(self.name, step))
-
-    def targets(self) -> list[str]:
-        return [*map(self.receipt, self.stale_steps), self.output("report.html")]
-
-    def inputs(self, wildcards: Any) -> list[str]:
-        return [self.receipt(name) for name in self.batches[wildcards.batch].after]
-
-    def mem_mb(self, wildcards: Any) -> int:
-        return self.batches[wildcards.batch].mem_mb
-
-    def minutes(self, wildcards: Any) -> int:
-        return self.batches[wildcards.batch].minutes
-
-    def progress(self) -> str:
-        done = len(list(self.folder.glob("*.done")))
-        return f"[{done}/{max(done, len(self.batches) + len(self.stale_steps))}]"
+    def is_closing(self, attempt: int) -> bool:
+        """The last of three or more attempts only records what was killed, so it cannot be."""
+        return attempt > max(self.retries, 2)

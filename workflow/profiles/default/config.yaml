@@ -8,5 +8,5 @@ quiet: [rules, progress, host, reason]
 # The plan decides what is stale, from the cache itself.
 rerun-triggers: [mtime]
 rerun-incomplete: true
-# fracmg takes a lock that the kernel releases when a run is killed; Snakemake's would stay.
+# fracmg takes a lock that lapses when a run is killed; Snakemake's would stay.
 nolock: true

@@ -2,13 +2,14 @@
 
 import json
 import os
+import secrets
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ZIP_END, _ZIP_END_SIZE = b"PK\x05\x06", 22
 
 
@@ -25,9 +26,9 @@ def write_atomically(
     path: Path, content: bytes | Callable[[IO[bytes]], object], scratch: Path
 ) -> None:
     """`path` appears whole or not at all. `scratch` is a folder on the same file system."""
-    partial = scratch / f".{os.getpid()}-{path.name[-100:]}.part"
+    partial = scratch / f".{secrets.token_hex(6)}-{path.name[-100:]}.part"
     try:
-        with partial.open("wb") as file:
+        with partial.open("xb") as file:
             if isinstance(content, bytes):
                 file.write(content)
             else:
@@ -54,17 +55,18 @@ def read_artifact(path: Path, *, arrays: bool = True) -> Artifact:
         raise
     except Exception as error:  # zipfile and numpy raise a dozen kinds, by which byte is wrong
         raise DamagedArtifactError(
-            f"{path} is missing or damaged ({error}); delete it and run its study again"
+            f"{path} is missing or damaged ({error}); run `fracmg cache verify`, and then its "
+            "study again"
         ) from None
     require_known_format(path, facts)
     return artifact
 
 
 def require_known_format(path: Path, facts: dict[str, Any]) -> None:
-    if (found := facts.get("format_version")) != FORMAT_VERSION:
+    if (found := facts.get("format_version")) not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
-            f"{path} has format version {found}, but this fracmg reads version {FORMAT_VERSION}; "
-            "upgrade fracmg"
+            f"{path} has format version {found}, but this fracmg reads versions up to "
+            f"{FORMAT_VERSION}; upgrade fracmg"
         )
 
 

@@ -22,11 +22,15 @@ _LIBRARIES = {"model": ["numpy", "scipy"], "study": ["pandas"], "report": ["matp
 
 
 def digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
+    return content_digest(json.dumps(parts, sort_keys=True).encode())
+
+
+def content_digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:24]
 
 
 def file_digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()[:24]
+    return content_digest(path.read_bytes())
 
 
 @cache

@@ -42,6 +42,26 @@ class Task:
         return f"{STAGES[self.stage].folder}/{self.key[:2]}/{self.key}.npz"
 
 
+def describe(tasks: list[Task]) -> dict[str, Any]:
+    """The tasks and all that they need as plain data, so that a job can do without the study."""
+    recipes: dict[str, Any] = {}
+
+    def add(task: Task) -> str:
+        if task.key not in recipes:
+            needs = {name: add(need) for name, need in task.needs.items()}
+            recipes[task.key] = task.stage, task.spec, needs
+        return task.key
+
+    return {"wanted": [add(task) for task in tasks], "recipes": recipes}
+
+
+def restore_tasks(description: dict[str, Any]) -> list[Task]:
+    tasks: dict[str, Task] = {}
+    for key, (stage, spec, needs) in description["recipes"].items():
+        tasks[key] = Task(key, stage, spec, {name: tasks[need] for name, need in needs.items()})
+    return [tasks[key] for key in description["wanted"]]
+
+
 class CaseTasks(NamedTuple):
     search: Task | None
     mesh: Task

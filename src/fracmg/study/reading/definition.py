@@ -60,6 +60,10 @@ class Study:
     allow_unconverged: bool
     files: dict[str, str]  # the text of the study file, then of its table, by name
 
+    def substance(self) -> str:
+        """All that the results depend on."""
+        return repr([self.cases, self.estimate_errors])
+
 
 def load_study(location: str | Path) -> Study:
     """`location` is a file, or the name of a shipped study."""

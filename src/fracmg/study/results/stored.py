@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING
 from fracmg.model import checks
 from fracmg.solvers.solution import Solution
 from fracmg.study.computing.artifacts import read_artifact, require_known_format
+from fracmg.study.computing.cache import CACHE
 from fracmg.study.computing.codecs import unpack_solution
 from fracmg.study.results.columns import COLUMNS
 
 if TYPE_CHECKING:  # pandas is slow to import, and most jobs do not need it
     import pandas as pd
 
-RESULTS, PROVENANCE = "results.csv", "provenance.json"
+RESULTS, PROVENANCE, PAGE = "results.csv", "provenance.json", "report.html"
 _READERS: dict[str, Callable[[str], object]] = {
     "float64": lambda cell: float(cell or "nan"),
     "int64": int,
@@ -76,5 +77,5 @@ def load_solution(folder: str | Path, row: int | None = None, **where: object) -
     case = cases.iloc[0]
     if not case["artifact"]:
         raise ValueError(f"that case has no solution: {case['cause']}")
-    artifact = read_artifact(Path(folder).resolve().parent / "cache" / case["artifact"])
+    artifact = read_artifact(Path(folder).resolve().parent / CACHE / case["artifact"])
     return unpack_solution(artifact, case["exact"] or None)

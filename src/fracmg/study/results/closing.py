@@ -1,0 +1,28 @@
+"""The lines that close a run."""
+
+from collections import Counter
+from pathlib import Path
+
+from fracmg.study.reading.definition import Study
+from fracmg.study.results.stored import PAGE, RESULTS, endings
+
+_CAUSES_SHOWN = 3
+
+
+def conclude(study: Study, out: Path) -> bool:
+    """Print how the cases ended and where the report is; true if the study counts as a success."""
+    ended = endings(out / study.name)
+    counts = Counter[str]()
+    for (status, _), count in ended.items():
+        counts[status] += count
+    print(
+        f"{study.name}: {counts['ok']} cases solved, {counts['unconverged']} did not converge, "
+        f"{counts['failed']} failed"
+    )
+    accepted = ("ok", "unconverged") if study.allow_unconverged else ("ok",)
+    faults = [(ending, count) for ending, count in ended.most_common() if ending[0] not in accepted]
+    for (status, cause), count in faults[:_CAUSES_SHOWN]:
+        print(f"  {count} {status}: {cause}")
+    print(f"Results: {out / study.name / RESULTS}")
+    print(f"Report:  {out / study.name / PAGE}", flush=True)
+    return not faults

@@ -1,0 +1,3 @@
+name: old
+sweep: {beta: 0.5, n: 7, source: 1}
+estimate_errors: false
