@@ -28,7 +28,8 @@ def million() -> None:
     print(f"  solve {graded.seconds:.2f} s, first in its process {graded.first_seconds:.2f} s")
     print(f"  one Toeplitz product {1e3 * graded.toeplitz_seconds:.0f} ms")
     at_most("solve / Toeplitz product", graded.seconds / graded.toeplitz_seconds, 60)
-    at_most("peak GiB", graded.gib, 2)
+    at_most("first solve / Toeplitz product", graded.first_seconds / graded.toeplitz_seconds, 50)
+    at_most("peak GiB", graded.gib, 1.1)
     at_most("error", graded.error, 1e-8)
     at_most("default mesh at beta = 0.9 / that solve", default.seconds / graded.seconds, 1.5)
     print(

@@ -1,5 +1,6 @@
 """The default solver against dense LU, algebraic multigrid and the paper's solvers."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -7,9 +8,11 @@ import numpy as np
 import pyamg
 from measure import at_least, seconds
 from paper_baseline import dense_error, dense_system
+from scipy import special
 from scipy.sparse import csr_array
+from truths import Array, end_exponents
 
-from fracmg import Mesh, gallery, solve
+from fracmg import Mesh, Problem, Solution, gallery, solve
 from fracmg.discretisation.stiffness import DENSE_UP_TO
 from fracmg.report.drawing import Plot, legend, panels, style
 
@@ -46,10 +49,16 @@ def algebraic_multigrid() -> None:
 
 
 def work_precision() -> None:
-    """Each method on its own mesh, with the Gauss load."""
+    """Each method on its own mesh, for K = 1 and a smooth source."""
     figure, grid = panels(2)
+    x = np.linspace(0, 1, 201)
     for axes, beta in zip(grid, (0.5, 0.9), strict=True):
-        problem, q = gallery.power(beta), (1 + beta) / (1 - beta)
+        problem, q = Problem(beta, 0.5, "exp(x)"), (1 + beta) / (1 - beta)
+        truth = _jacobi(beta, 0.5, np.exp, 40)
+
+        def error(solution: Solution, truth: Callable[..., Array] = truth) -> float:
+            return np.abs(solution.u - truth(solution.mesh.x, solution.mesh.r)).max()
+
         methods = {
             "auto, default mesh": ("auto", 18, lambda n: {"n": n}),
             "dense LU, default mesh": ("direct", 12, lambda n: {"n": n}),
@@ -61,8 +70,17 @@ def work_precision() -> None:
             for k in range(5, largest + 1):
                 work = partial(solve, problem, solver=solver, check=False, **size(2**k - 1))
                 if (solution := work()).converged:
-                    points.append((solution.error, *seconds(work, repeats=3)))
+                    points.append((error(solution), *seconds(work, repeats=3)))
             axes.loglog(*zip(*points, strict=True), label=name, **style(index))
+        works = [partial(solve, problem, accuracy=10.0**-k) for k in range(3, 11)]
+        points = [(error(work()), *seconds(work, repeats=3)) for work in works]
+        axes.loglog(*zip(*points, strict=True), label="accuracy=, extrapolated", **style(4))
+        works = [partial(_jacobi, beta, 0.5, np.exp, modes) for modes in range(2, 13)]
+        errors = [np.abs(work()(x, 1 - x) - truth(x, 1 - x)).max() for work in works]
+        times = seconds(*(lambda work=work: work()(x, 1 - x) for work in works), repeats=5)
+        axes.loglog(errors, times, label="Jacobi spectral, K = 1 only", **style(6))
+        print(f"  beta = {beta}: Jacobi {errors[-1]:.0e} in {1e3 * times[-1]:.1f} ms;", end=" ")
+        print(f"accuracy= {points[-2][0]:.0e} in {1e3 * points[-2][1]:.0f} ms")
         axes.set(title=f"β = {beta}, γ = 0.5", xlabel="largest nodal error")
         axes.invert_xaxis()
     grid[0].set_ylabel("seconds")
@@ -71,6 +89,18 @@ def work_precision() -> None:
     PICTURE.parent.mkdir(parents=True, exist_ok=True)
     PICTURE.write_bytes(Plot("", "", figure).render("png"))
     print(f"  wrote {PICTURE}")
+
+
+def _jacobi(
+    beta: float, gamma: float, source: Callable[[Array], Array], modes: int
+) -> Callable[..., Array]:
+    """For K = 1 the operator maps x^a (1-x)^b times one Jacobi polynomial to another."""
+    a, b, factor = end_exponents(beta, gamma)
+    (points, weights), k = special.roots_jacobi(modes + 1, a, b), np.arange(modes)[:, None]
+    basis = special.eval_jacobi(k, a, b, points)
+    amplitudes = (basis @ (weights * source((points + 1) / 2))) / (basis**2 @ weights)
+    amplitudes /= factor * special.poch(k[:, 0] + 1, 2 - beta)
+    return lambda x, r: x**a * r**b * (amplitudes @ special.eval_jacobi(k, b, a, x - r))
 
 
 def _capped(q: float, n: int) -> dict[str, Mesh]:

@@ -3,6 +3,7 @@
 import sys
 
 import accuracy
+import campaign
 import large
 import measure
 import rivals
@@ -10,6 +11,8 @@ import studies
 
 BENCHMARKS = {
     "gallery": accuracy.gallery_errors,
+    "digits": accuracy.nine_digits,
+    "campaign": campaign.campaign,
     "million": large.million,
     "growth": large.growth,
     "dense": rivals.dense,

@@ -10,6 +10,7 @@ import numpy as np
 
 from fracmg import Mesh, Problem
 from fracmg.model.auto_mesh import auto_mesh
+from fracmg.model.survey import Survey
 from fracmg.study import load_results
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -27,7 +28,7 @@ def _from_widths(widths):
 
 
 MESHES = {
-    "auto": lambda beta, n: auto_mesh(Problem(beta), n),
+    "auto": lambda beta, n: auto_mesh(Survey(Problem(beta)), n),
     "uniform": lambda beta, n: Mesh.uniform(n),
     "graded": lambda beta, n: Mesh.graded(n, _steepest(beta, n)),
     "capped": lambda beta, n: Mesh.graded(n, _steepest(beta, n), (0.1, 0.05), cap=1e-16),

@@ -57,3 +57,11 @@ def test_init_writes_a_valid_study_and_never_overwrites(tmp_path, monkeypatch):
     (tmp_path / "study.yaml").write_text("mine")
     assert main(["init"]) != 0
     assert (tmp_path / "study.yaml").read_text() == "mine"
+
+
+def test_values_that_start_with_a_minus_are_taken_as_typed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    words = ["--source", "-heaviside(x-0.5)", "--out", "-u.csv", "--left", "−1", "--n", "63"]
+    assert main(["solve", "--beta", "0.5", *words]) == 0
+    expected = solve(Problem(0.5, source="-(x > 0.5)", left=-1), 63)
+    assert np.loadtxt("-u.csv", delimiter=",", skiprows=1)[:, 1] == pytest.approx(expected.u)

@@ -7,6 +7,7 @@ from fracmg import gallery
 from fracmg.discretisation.system import System, assemble
 from fracmg.model.mesh import Mesh
 from fracmg.model.problem import Problem
+from fracmg.model.table import Table
 from fracmg.solvers.driver import solve
 from fracmg.solvers.multigrid.interface import Multigrid
 from fracmg.solvers.outcome import ConvergenceError
@@ -20,6 +21,7 @@ __all__ = [
     "Problem",
     "Solution",
     "System",
+    "Table",
     "__version__",
     "assemble",
     "gallery",

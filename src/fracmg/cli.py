@@ -18,12 +18,21 @@ from fracmg.locations import CONFIG, SCHEMA, STUDIES
 from fracmg.report.own_style import use_own_style
 from fracmg.study.computing.artifacts import write_atomically
 from fracmg.study.reading.fields import FIELDS, PROBLEM_KEYS, help_of
+from fracmg.study.reading.kinds import typed_number
 from fracmg.study.results import upkeep
 from fracmg.study.results.seals import set_aside
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 _OWN_FILE = re.compile(rb"\Ax,u,r\n|\A\Z|Made by fracmg")
 _FLAGS = {name: field for name, field in FIELDS.items() if field.kind.flag is not None}
+_ONE_VALUE = {
+    *("--out", "--plot"),
+    *(
+        f"--{name.replace('_', '-')}"
+        for name, f in _FLAGS.items()
+        if "nargs" not in (f.kind.flag or {})
+    ),
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -68,7 +77,7 @@ def _parser() -> argparse.ArgumentParser:
     for name, field in _FLAGS.items():
         flag, reading = f"--{name.replace('_', '-')}", field.kind.flag or {}
         one.add_argument(flag, required=name == "beta", help=help_of(field), **reading)
-    one.add_argument("--accuracy", type=float, help="choose n for this absolute error")
+    one.add_argument("--accuracy", type=typed_number, help="choose n for this absolute error")
     one.add_argument("--out", type=Path, help="write x, u and r to this CSV file")
     one.add_argument("--plot", type=Path, help="plot u to this PNG, PDF or SVG file")
 
@@ -93,12 +102,15 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _protect_minus(argv: Sequence[str]) -> list[str]:
-    """argparse takes values such as -x^2 or -1e-3 for options, unless they start with a space."""
-    if list(argv[:1]) != ["solve"]:
-        return list(argv)
-    return [
-        f" {word}" if word[:1] == "-" and word[:2] not in ("--", "-h") else word for word in argv
-    ]
+    """argparse takes values such as -x^2 or -u.csv for options; these forms it leaves alone."""
+    words = list(argv[:1])
+    for word in argv[1:]:
+        flag, is_value = words[-1], word[:1] == "-" and word[:2] != "--" and word != "-h"
+        if is_value and (flag in _ONE_VALUE if words[0] == "solve" else flag == "--out"):
+            words[-1] = f"{flag}={word}"
+        else:
+            words.append(f" {word}" if is_value and words[0] == "solve" else word)
+    return words
 
 
 def _solve(options: argparse.Namespace) -> None:

@@ -4,7 +4,6 @@ from numpy.testing import assert_allclose
 
 from fracmg import Mesh, Problem, assemble
 from fracmg.discretisation.load import regroup_load
-from fracmg.model.mesh import coarsen
 
 MESH = Mesh.graded(50, 4)
 EDGES = MESH.x[:-1] + MESH.widths / 2
@@ -40,4 +39,4 @@ def test_a_source_that_is_not_finite_is_refused(source):
 def test_regrouping_a_constant_source_gives_the_coarse_control_volumes(n):
     problem, mesh = Problem(0.5, source=3), Mesh.graded(n, 4)
     regrouped = regroup_load(assemble(problem, mesh).load, mesh.widths, 4)
-    assert_allclose(regrouped, assemble(problem, coarsen(coarsen(mesh))).load)
+    assert_allclose(regrouped, assemble(problem, Mesh.from_nodes(np.append(mesh.x[:-1:4], 1))).load)

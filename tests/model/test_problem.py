@@ -9,13 +9,17 @@ from numpy.testing import assert_allclose
 
 from fracmg import Problem
 from fracmg.model.formula import parse_formula
-from fracmg.model.problem import sample
+from fracmg.model.points import Points
+from fracmg.model.problem import profile_of
 
 X = np.array([0.1, 0.5, 0.8])
 
 
 def source_at(source, x=X, r=1 - X, **others):
-    return sample(Problem(0.25, 0.75, source, **others), "source", x, r)
+    problem = Problem(0.25, 0.75, source, **others)
+    start, end = problem.domain
+    points = Points(np.where(x <= r, start, end), (end - start) * np.where(x <= r, x, -r))
+    return profile_of(problem, "source")(points)
 
 
 @pytest.mark.parametrize(

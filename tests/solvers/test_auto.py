@@ -1,9 +1,11 @@
 import itertools
+import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
-from scipy.sparse.linalg import LinearOperator, gmres
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse.linalg import LinearOperator, bicg, gmres
 from support import MESHES
 
 from fracmg import ConvergenceError, Mesh, Multigrid, Problem, assemble, gallery, solve
@@ -98,3 +100,30 @@ def test_the_bound_holds_when_the_coarse_solve_is_a_poor_start(beta, gamma):
     solution = solve(problem, mesh=mesh)
     assert solution.iterations <= 6
     assert np.abs(solution.u - solve(problem, mesh=mesh, tolerance=1e-12).u).max() <= 1e-8
+
+
+@pytest.mark.parametrize("n", [255, 1023])
+def test_one_hierarchy_serves_several_threads_and_pickles(n):
+    problem = Problem(0.8, 0.5, lambda x: x, "1 + (x > 0.4)")
+    system = assemble(problem, solve(problem, n).mesh)
+    multigrid = Multigrid(system)
+    expected = multigrid.solve(system.rhs)
+    with ThreadPoolExecutor(4) as pool:
+        for values in pool.map(multigrid.solve, [system.rhs] * (40_000 // n)):
+            assert_array_equal(values, expected)
+    assert_array_equal(pickle.loads(pickle.dumps(multigrid)).solve(system.rhs), expected)
+
+
+@pytest.mark.parametrize("n", [40, 490])
+def test_the_operator_has_a_transpose(n):
+    system = assemble(Problem(0.6, 0.8, 1, "1 + x"), Mesh.graded(n, 2))
+    matrix, vector = system.stiffness.scheme.toarray(), np.random.default_rng(0).normal(size=n)
+    assert_allclose(system.operator.T @ vector, vector @ matrix, atol=1e-10)
+    system = assemble(Problem(0.5, 0.5, 1), Mesh.uniform(n))
+    values, status = bicg(system.operator, system.rhs, rtol=1e-8)
+    assert status == 0
+    assert_allclose(values, Multigrid(system).solve(system.rhs), atol=1e-7)
+
+
+def test_the_lean_hierarchy_of_a_large_solve_keeps_the_accuracy():
+    assert solve(gallery.ramp(0.7, 0.5), 2**19).error < 1e-9

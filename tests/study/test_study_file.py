@@ -151,7 +151,13 @@ def test_equal_computations_are_one_task(load):
     [
         *("beta: 0.6", "gamma: 0.1", "n: 8", "source: x", "diffusivity: 2", "left: 1", "right: 1"),
         *("domain: [0, 2]", "exact: x", "solver: direct", "quadrature: midpoint"),
-        *("tolerance: 1e-5", "max_iterations: 3", "mesh: uniform", "mesh: {kind: graded, q: 2}"),
+        *(
+            "tolerance: 1e-5",
+            "max_iterations: 3",
+            "breakpoints: [0.5]",
+            "mesh: uniform",
+            "mesh: {kind: graded, q: 2}",
+        ),
         *(
             "mesh: {kind: graded, eps: [0.5, 0]}",
             "mesh: {kind: graded, cap: 0.1}",

@@ -111,3 +111,12 @@ def test_plain_snakemake_runs_a_study(project, flag):
     printed = fracmg("-c2", "--directory", project.out, flag, named, command=SNAKEMAKE, cwd=ROOT)
     assert "4 cached" in printed
     assert str(project.out / "other" / "report.html") in printed
+
+
+def test_too_few_nodes_for_the_features_show_in_the_results(fresh):
+    layers = "where(floor(20 * x) % 2, 100, 1)"
+    fresh.run(text=f"sweep: {{beta: 0.5, source: 1, diffusivity: '{layers}', n: [15, 511]}}")
+    results = load_results(fresh.out / "study")
+    assert ["too small" in warning for warning in results["warning"]] == [True, False]
+    assert results["e_inf"][0] > 10 * results["e_inf"][1]
+    assert "1 with a warning: n = 15 is too small" in fresh.printed

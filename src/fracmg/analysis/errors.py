@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import norm
 
-from fracmg.model.mesh import interpolate
-from fracmg.model.problem import sample
-from fracmg.solvers.solution import Solution
-
-_RESOLVED = 1e-13  # of the distance to the nearer end
+from fracmg.model.mesh import nodes_of
+from fracmg.model.problem import profile_of
+from fracmg.solvers.solution import Solution, values_at
 
 
 class Errors(NamedTuple):
@@ -25,14 +23,9 @@ def reference_size(n: int) -> int:
 
 
 def nodal_errors(solution: Solution, reference: Solution | None = None) -> Errors:
-    mesh = solution.mesh
-    x, r, u = mesh.x[1:-1], mesh.r[1:-1], solution.u[1:-1]
-    if reference is None:
-        truth = sample(solution.problem, "exact", x, r)
-    else:
-        # Nodes that crowd at a jump of K share one coordinate, so no other mesh can locate them.
-        located = np.minimum(mesh.widths[:-1], mesh.widths[1:]) > _RESOLVED * np.minimum(x, r)
-        located |= not located.any()
-        u, truth = u[located], interpolate(reference.mesh, reference.u, x[located], r[located])
+    nodes, u = nodes_of(solution.mesh, solution.problem.domain).pick(slice(1, -1)), solution.u[1:-1]
+    truth = (
+        values_at(reference, nodes) if reference else profile_of(solution.problem, "exact")(nodes)
+    )
     size = norm(truth)
     return Errors(float(np.abs(u - truth).max()), norm(u - truth) / size if size else math.nan)

@@ -10,6 +10,7 @@ an expansion between a cluster and its parent is likewise a scaling between cons
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import pairwise
@@ -22,11 +23,14 @@ from fracmg.discretisation.clusters import Pairs, Tree
 from fracmg.discretisation.threads import in_parallel
 from fracmg.model.arrays import Array, Indices, chunks
 
+LEAN_FROM = 2**19  # cells; from here few products are needed, and memory counts for more
+_WAVE = 16  # chunks whose sums are held at once
+
 
 @dataclass(frozen=True, eq=False)
 class FarField:
-    cell_means: Array  # [k, cell, leaf]: the mean of s^k over the cell
-    midpoints: Array  # [cell, leaf]: s at the middle of the cell
+    cell_means: Array  # [k, cell, leaf]: the mean of s^k over the cell; empty if not stored
+    edges: Array  # [edge, leaf]: s between the cells
     level_starts: Indices
     shares: Array  # [cluster, k]: its fraction of its parent's width, to the power k
     pairs: Indices  # [side, pair]
@@ -45,7 +49,13 @@ class FarField:
 
         def from_cells(leaves: slice) -> None:
             by_cell = jumps[leaves].T.copy()
-            moments[leaves] = np.einsum("kcl,cl->kl", self.cell_means[..., leaves], by_cell).T
+            if self.cell_means.size:
+                moments[leaves] = np.einsum("kcl,cl->kl", self.cell_means[..., leaves], by_cell).T
+            else:
+                sums = _power_sums(self.edges[:, leaves], by_cell, terms)
+                moments[leaves] = np.array(
+                    [total.sum(axis=0) / k for k, total in enumerate(sums, 1)]
+                ).T
 
         def upwards(step: tuple[slice, slice]) -> None:
             children, parents = step
@@ -63,25 +73,38 @@ class FarField:
             children, parents = step
             child_local[children] += (local[parents] @ to_centre.T * shares[children]) @ to_edge.T
 
-        in_parallel(from_cells, chunks(*jumps.shape))
+        in_parallel(
+            from_cells, chunks(len(jumps), (1 if self.cell_means.size else 4) * jumps.shape[1])
+        )
         for level in self._steps:
             in_parallel(upwards, level)
-        for (_, targets, _), sums in zip(
-            self._groups, in_parallel(across, self._groups), strict=True
-        ):
-            local[targets] = local.take(targets, axis=0) + sums
+        for first in range(0, len(self._groups), _WAVE):
+            wave = self._groups[first : first + _WAVE]
+            for (_, targets, _), sums in zip(wave, in_parallel(across, wave), strict=True):
+                local[targets] = local.take(targets, axis=0) + sums
         for level in reversed(self._steps):
             in_parallel(downwards, level)
         return local
 
     def evaluate(self, local: Array, leaves: slice) -> Array:
         """Each leaf's polynomial at its midpoints, by Horner's rule."""
-        s = self.midpoints[:, leaves].copy()
+        s = self._midpoints(leaves)
         flux = np.zeros_like(s)
         for coefficient in local[leaves].T[::-1].copy():
             flux *= s
             flux += coefficient
         return flux.T
+
+    def transposed_product(self, weights: Array) -> Array:
+        """Midpoints send and cells receive; `weights` has a row for each leaf."""
+        terms, middles = self.shares.shape[1], self._midpoints(slice(None))
+        powers = middles ** np.arange(terms)[:, None, None]
+        mirrored = replace(self, cell_means=powers, couplings=self.couplings[::-1].mT)
+        local = mirrored.expand(weights)[: len(weights)]
+        return np.einsum("kcl,lk->lc", _cell_means(self.edges, terms), local)
+
+    def _midpoints(self, leaves: slice) -> Array:
+        return (self.edges[:-1, leaves] + self.edges[1:, leaves]) / 2
 
     def truncated(self, terms: int) -> "FarField":
         return replace(
@@ -132,8 +155,8 @@ def build_far_field(
     distance = radii[0] + far.gap[order] + radii[1]
     coupling = _coupling(beta, terms)
     return FarField(
-        cell_means=_cell_means(edges, terms),
-        midpoints=(edges[:-1] + edges[1:]) / 2,
+        cell_means=_cell_means(edges, terms) if cells.size < LEAN_FROM else np.empty(0),
+        edges=edges,
         level_starts=tree.level_starts,
         shares=_powers(np.ones(tree.widths.size), tree.widths / parent_widths, terms),
         pairs=pairs,
@@ -157,21 +180,26 @@ def _powers(factor: Array, base: Array, terms: int) -> Array:
 
 
 def _cell_means(edges: Array, terms: int) -> Array:
-    """The mean of s^k over [a, b] is Σ a^i b^(k-i) / (k+1), which does not cancel as b → a."""
     means = np.empty((terms, len(edges) - 1, edges.shape[1]))
 
     def fill(leaves: slice) -> None:
-        a, b = edges[:-1, leaves].copy(), edges[1:, leaves].copy()
-        power, total = np.ones((2, *a.shape))
-        means[0, :, leaves] = 1
-        for k in range(1, terms):
-            power *= a
-            total *= b
-            total += power
+        for k, total in enumerate(_power_sums(edges[:, leaves], 1.0, terms)):
             np.multiply(total, 1 / (k + 1), out=means[k, :, leaves])
 
     in_parallel(fill, chunks(edges.shape[1], 2 * len(edges)))
     return means
+
+
+def _power_sums(edges: Array, weights: Array | float, terms: int) -> Iterator[Array]:
+    """Weighted Σ a^i b^(k-i) = (k+1) × the mean of s^k on [a, b], with no cancelling as b → a."""
+    a, b = edges[:-1].copy(), edges[1:].copy()
+    power, total = np.full((2, *a.shape), weights)
+    yield total
+    for _ in range(1, terms):
+        power *= a
+        total *= b
+        total += power
+        yield total
 
 
 def _coupling(beta: float, terms: int) -> Array:

@@ -21,9 +21,10 @@ class MultipoleMatrix:
     near: NearField
     far: FarField
 
+    __array_ufunc__ = None  # so that numpy leaves `vector @ self` to us
+
     def __matmul__(self, jumps: Array) -> Array:
-        padded = np.zeros(self.far.midpoints.shape[::-1])
-        padded.ravel()[: jumps.size] = jumps
+        padded = self._by_leaf(jumps)
         local = self.far.expand(padded)
         flux = np.empty_like(padded)
 
@@ -35,9 +36,24 @@ class MultipoleMatrix:
         in_parallel(fill, self._parts)
         return flux.ravel()[: jumps.size]
 
+    def __rmatmul__(self, weights: Array) -> Array:
+        padded = self._by_leaf(weights)
+        near = sum(padded[leaves].ravel() @ rows for leaves, rows in self._parts)
+        return (near + self.far.transposed_product(padded).ravel())[: weights.size]
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        """Leaves, and cells in each."""
+        return self.far.edges.shape[1], len(self.far.edges) - 1
+
+    def _by_leaf(self, per_cell: Array) -> Array:
+        padded = np.zeros(self._shape)
+        padded.ravel()[: per_cell.size] = per_cell
+        return padded
+
     @cached_property
     def _parts(self) -> list[tuple[slice, bsr_array]]:
-        size, leaves = self.far.midpoints.shape
+        leaves, size = self._shape
         return [(part, self.near.rows(part)) for part in chunks(leaves, size)]
 
 

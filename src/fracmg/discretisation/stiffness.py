@@ -28,6 +28,8 @@ class Scheme:
 
     @cached_property
     def resistance(self) -> Array:
+        if np.ptp(self.diffusivity) == 0:
+            return self.widths
         return self.widths / (self.diffusivity / self.diffusivity.max())
 
     @cached_property
@@ -38,6 +40,8 @@ class Scheme:
     def coarsen(self) -> "Scheme":
         """The scheme on every second node, with harmonic means of K, which respect its jumps."""
         widths = merge_pairs(self.widths)
+        if self.resistance is self.widths:
+            return replace(self, widths=widths, diffusivity=self.diffusivity[: widths.size])
         diffusivity = self.diffusivity.max() * (widths / merge_pairs(self.resistance))
         return replace(self, widths=widths, diffusivity=diffusivity)
 
@@ -73,6 +77,9 @@ class Stiffness:
     def __matmul__(self, inner: Array) -> Array:
         flux = self.flux(jumps_of(inner))
         return flux[1:] - flux[:-1]
+
+    def transposed_product(self, inner: Array) -> Array:
+        return -np.diff((self.scheme.diffusivity * jumps_of(inner)) @ self.flux_matrix)
 
     def dense_flux(self) -> Array:
         """W as an array, which is assembled only if it is not held as one."""

@@ -1,67 +1,194 @@
-"""One vectorised form for coefficients given as numbers, text or Python functions."""
+"""One form for coefficients given as numbers, text, tables or Python functions."""
 
-import inspect
-from collections.abc import Callable
-from typing import Any
+import ast
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fracmg.model import checks
 from fracmg.model.arrays import Array
-from fracmg.model.formula import parse_formula
+from fracmg.model.features.kinds import SINGULAR, Features, merged
+from fracmg.model.features.of_formula import formula_features
+from fracmg.model.features.of_function import function_features
+from fracmg.model.formula import Formula, evaluate, parse_formula
+from fracmg.model.functions import Function, continued, from_sympy
+from fracmg.model.masses import root_of, terms_of
+from fracmg.model.points import SAME_PLACE, Points, rounding_of
+from fracmg.model.split import Split, SplitArithmetic, can_cancel, total
+from fracmg.model.table import Table, require_cover, table_features
 
-Coefficient = float | str | Callable[..., Any]
-Sampler = Callable[[Array, Array], Any]
+Coefficient = float | str | Table | Callable[..., Any]
+Domain = tuple[float, float]
+
+_POSITIVE = ("diffusivity",)
+_WITH_MASSES = ("source",)
+_MOVING = frozenset({"x", "r"})
 
 
-def make_sampler(
-    field: str, coefficient: Coefficient, beta: float, gamma: float, right_end: float
-) -> Sampler:
-    """A function of the arrays x and r."""
-    if isinstance(coefficient, str):
-        formula = parse_formula(field, coefficient)
-        return lambda x, r: formula.evaluate(
-            {"x": x, "r": r, "beta": beta, "gamma": gamma}, right_end
+class Masses(NamedTuple):
+    at: Array
+    weights: Array
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A coefficient along a domain. This class is a constant; its subclasses vary."""
+
+    field: str
+    form: Any
+    domain: Domain
+    constants: Mapping[str, float]  # the numbers that a formula may name
+
+    @property
+    def is_constant(self) -> bool:
+        return type(self) is Profile
+
+    @property
+    def is_thread_safe(self) -> bool:
+        return not isinstance(self, _OfFunction)
+
+    @cached_property
+    def masses(self) -> Masses:
+        return Masses(np.empty(0), np.empty(0))
+
+    def __call__(self, points: Points, *, finite: bool = True) -> Array:
+        """The values at a flat array of points, each on its own side of its base."""
+        with np.errstate(all="ignore"):
+            values = self._rounded(points)
+            if (near := self._too_near(points)).any():
+                values[near] = self._beside(points.pick(near))
+        if finite and not (met := np.isfinite(values)).all():
+            self._refuse("finite", met, values, points.x)
+        if self.field in _POSITIVE and not (met := ~(values <= 0)).all():
+            self._refuse("positive", met, values, points.x)
+        return values
+
+    def features(self, breakpoints: Sequence[float], samples: int) -> Features:
+        """`samples` is the number of points at which a Python function is scanned."""
+        return Features.of([])
+
+    def _rounded(self, points: Points) -> Array:
+        return np.full(points.base.shape, self.form)
+
+    def _too_near(self, points: Points) -> Any:
+        return np.False_ if self.is_constant else points.near()
+
+    def _beside(self, points: Points) -> Array:
+        return continued(self._rounded, points)
+
+    def _inside(self, points: Points) -> Array:
+        start, end = self.domain
+        return points.x.clip(np.nextafter(start, end), np.nextafter(end, start))
+
+    def _to_right_end(self, points: Points) -> Array:
+        return (self.domain[1] - points.base) - points.offset
+
+    def _refuse(self, demand: str, met: np.ndarray, values: Array, x: Array) -> None:
+        k = met.argmin()
+        raise ValueError(f"{self.field} must be {demand}, but is {values[k]:g} at x = {x[k]:.6g}")
+
+
+class _OfTable(Profile):
+    def features(self, breakpoints: Sequence[float], samples: int) -> Features:
+        return table_features(self.form)
+
+    def _rounded(self, points: Points) -> Array:
+        return self.form(self._inside(points))
+
+
+class _OfFunction(Profile):
+    def features(self, breakpoints: Sequence[float], samples: int) -> Features:
+        def scanned(x: Array) -> Array:
+            return self.form(x, self.domain[1] - x)
+
+        with np.errstate(all="ignore"):
+            return function_features(scanned, self.domain, np.array(breakpoints), samples)
+
+    def _rounded(self, points: Points) -> Array:
+        return self.form(self._inside(points), self._to_right_end(points))
+
+    def _too_near(self, points: Points) -> Any:
+        near = points.near()
+        return near & (points.base != self.domain[1]) if self.form.takes_r else near
+
+
+class _OfFormula(Profile):
+    @cached_property
+    def masses(self) -> Masses:
+        terms = terms_of(self.form.tree) if "delta" in self.form.calls else []
+        found = [self._mass(*term) for term in terms if term.arguments]
+        return Masses(*np.array(found).reshape(-1, 2).T)
+
+    def features(self, breakpoints: Sequence[float], samples: int) -> Features:
+        used = tuple((name, self.constants[name]) for name in sorted(self.form.names - _MOVING))
+        with checks.blaming(self.field):
+            found = _formula_features(self.form, used, self.domain)
+        if self.masses.at.size == 0:
+            return found
+        return merged([found, Features.of(self.masses.at, SINGULAR)], self.domain)
+
+    def _rounded(self, points: Points) -> Array:
+        along = {"x": self._inside(points)}
+        if "r" in self.form.names:
+            along["r"] = self._to_right_end(points)
+        return np.full(
+            points.base.shape, evaluate(self.form.tree, {**along, **self.constants}), float
         )
-    if callable(coefficient):
-        return _vectorised(field, coefficient)
-    number = checks.real(field, coefficient)
-    return lambda x, r: number
+
+    def _too_near(self, points: Points) -> Any:
+        return points.near() if can_cancel(self.form, _MOVING) else np.False_
+
+    def _beside(self, points: Points) -> Array:
+        base, offset = points
+        along = {"x": Split(base, offset), "r": Split(self.domain[1] - base, -offset)}
+        arithmetic = SplitArithmetic(SAME_PLACE * rounding_of(base) / np.abs(offset))
+        return total(evaluate(self.form.tree, {**along, **self.constants}, arithmetic))
+
+    def _mass(self, factor: ast.expr, arguments: tuple[ast.expr, ...]) -> tuple[float, float]:
+        start, end = self.domain
+        if self.field not in _WITH_MASSES:
+            raise ValueError(f"delta may stand only in: {', '.join(_WITH_MASSES)}")
+        if len(arguments) > 1:
+            raise ValueError("a product of deltas has no meaning in one dimension")
+        with np.errstate(all="ignore"):
+            at, slope = root_of(arguments[0], {"x": (1, 0), "r": (-1, end)}, self.constants)
+            weight = evaluate(factor, {"x": at, "r": end - at, **self.constants})
+        if not start <= at <= end:
+            raise ValueError(f"the delta at x = {at:g} is outside the domain [{start:g}, {end:g}]")
+        return at, checks.real("the factor of a delta", weight / abs(slope))
 
 
-def _vectorised(field: str, function: Callable[..., Any]) -> Sampler:
-    arity = _arity(field, function)
+def make_profile(field: str, given: Any, domain: Domain, constants: Mapping[str, float]) -> Profile:
+    known = ("x", "r", *constants)
+    if type(given).__module__.startswith("sympy"):
+        given = from_sympy(field, given, known)
+    if isinstance(given, str):
+        profile = _OfFormula(field, parse_formula(field, given, known), domain, constants)
+        with checks.blaming(field):
+            _ = profile.masses
+        return profile
+    if isinstance(given, Table):
+        require_cover(field, given, domain)
+        if field in _POSITIVE and given.values.min() <= 0:
+            k = given.values.argmin()
+            value, x = given.values[k], given.x[k]
+            raise ValueError(f"{field} must be positive, but its table has {value:g} at x = {x:g}")
+        return _OfTable(field, given, domain, constants)
+    if callable(given):
+        return _OfFunction(field, Function(field, given), domain, constants)
+    number = (checks.positive if field in _POSITIVE else checks.real)(field, given)
+    return Profile(field, number, domain, constants)
 
-    def at_point(*point: float) -> Any:
-        try:
-            return function(*point)
-        except (ArithmeticError, ValueError):  # math.log(0) raises where numpy gives a non-number
-            return np.nan
 
-    def sample(x: Array, r: Array) -> Any:
-        arguments = (x, r)[:arity]
-        try:
-            values = function(*(argument.copy() for argument in arguments))
-            # One value for many points may be a constant, or a reduction such as np.max([x, 0]).
-            if np.shape(values) == x.shape:
-                return values
-        except Exception:
-            pass  # written for scalars; a real fault comes up again below
-        return [at_point(*point) for point in zip(*(a.tolist() for a in arguments), strict=True)]
+@lru_cache(maxsize=256)
+def _formula_features(
+    formula: Formula, constants: tuple[tuple[str, float], ...], domain: Domain
+) -> Features:
+    def value(node: ast.expr, x: Any) -> Any:
+        return evaluate(node, {"x": x, "r": domain[1] - x, **dict(constants)})
 
-    return sample
-
-
-def _arity(field: str, function: Callable[..., Any]) -> int:
-    """2 for f(x, r), else 1. Optional parameters keep their defaults, unless named r."""
-    if isinstance(function, np.vectorize):
-        function = function.pyfunc
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return 1
-    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    required = sum(p.default is p.empty for p in positional)
-    if required > 2 or not parameters:
-        raise ValueError(f"{field} must be a function of (x) or of (x, r)")
-    return 2 if required == 2 or [p.name for p in positional[1:2]] == ["r"] else 1
+    with np.errstate(all="ignore"):
+        return formula_features(formula.tree, value, _MOVING, domain)

@@ -3,9 +3,9 @@
 import ast
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,12 @@ from fracmg.model import checks
 MAX_LENGTH = 2000
 MAX_DEPTH = 200
 
-_VARIABLES = ("x", "r", "beta", "gamma")
+
+def heaviside(x: Any) -> Any:
+    return np.heaviside(x, 0.5)
+
+
+VARIABLES = ("x", "r", "beta", "gamma")
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 _FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     **{
@@ -32,13 +37,14 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "gamma": (1, special.gamma),
     "erf": (1, special.erf),
     "erfc": (1, special.erfc),
-    "heaviside": (1, lambda x: np.heaviside(x, 0.5)),
+    "heaviside": (1, heaviside),
     "min": (2, np.minimum),
     "max": (2, np.maximum),
     "pow": (2, np.power),
     "atan2": (2, np.arctan2),
     "betainc": (3, special.betainc),
     "where": (3, np.where),
+    "delta": (1, np.zeros_like),  # its mass is taken apart from the values
 }
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -61,48 +67,65 @@ _SPELLINGS = str.maketrans(
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Formula:
     """A checked formula. `text` is the same for all spellings of it."""
 
     text: str
     tree: ast.expr
+    names: frozenset[str]  # of the variables that it uses
+    calls: frozenset[str]
 
-    def evaluate(self, variables: Mapping[str, Any], right_end: float) -> Any:
-        """The value for `variables`; `right_end - x` is read as r, which does not cancel."""
 
-        def value(node: ast.expr) -> Any:
-            match node:
-                case ast.Constant(number):
-                    return number
-                case ast.Name(name):
-                    return _CONSTANTS[name] if name in _CONSTANTS else variables[name]
-                case ast.BinOp(ast.Constant(end), ast.Sub(), ast.Name("x")) if end == right_end:
-                    return variables["r"]
-                case ast.BinOp(left, operator, right):
-                    return _OPERATORS[type(operator)](value(left), value(right))
-                case ast.UnaryOp(sign, operand):
-                    return _OPERATORS[type(sign)](value(operand))
-                case ast.Call(ast.Name(name), arguments):
-                    return _FUNCTIONS[name][1](*map(value, arguments))
-                case ast.IfExp(condition, then, otherwise):
-                    return np.where(value(condition), value(then), value(otherwise))
-                case ast.BoolOp(connective, terms):
-                    return 1.0 * reduce(_OPERATORS[type(connective)], map(value, terms))
-                case ast.Compare(first, relations, rest):
-                    sides = [value(side) for side in (first, *rest)]
-                    holds = (
-                        _OPERATORS[type(relation)](*sides[k : k + 2])
-                        for k, relation in enumerate(relations)
-                    )
-                    return 1.0 * reduce(np.logical_and, holds)
-            raise AssertionError(f"unchecked node {node}")
+def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*arguments)
 
-        return value(self.tree)
+
+def evaluate(
+    tree: ast.expr, variables: Mapping[str, Any], apply: Callable[..., Any] = _call
+) -> Any:
+    """`apply` calls each numpy function, so that another arithmetic can take its place."""
+
+    def truth(function: Callable[..., Any], *arguments: Any) -> Any:
+        return apply(np.multiply, apply(function, *arguments), 1.0)
+
+    def value(node: ast.expr) -> Any:
+        match node:
+            case ast.Constant(number):
+                return number
+            case ast.Name(name):
+                return _CONSTANTS[name] if name in _CONSTANTS else variables[name]
+            case ast.BinOp(left, operator, right):
+                return apply(_OPERATORS[type(operator)], value(left), value(right))
+            case ast.UnaryOp(sign, operand):
+                return apply(_OPERATORS[type(sign)], value(operand))
+            case ast.Call(ast.Name(name), arguments):
+                return apply(_FUNCTIONS[name][1], *map(value, arguments))
+            case ast.IfExp(condition, then, otherwise):
+                return apply(np.where, value(condition), value(then), value(otherwise))
+            case ast.BoolOp(connective, terms):
+                return reduce(partial(truth, _OPERATORS[type(connective)]), map(value, terms))
+            case ast.Compare(first, relations, rest):
+                sides = [value(side) for side in (first, *rest)]
+                holds = (
+                    truth(_OPERATORS[type(relation)], *sides[k : k + 2])
+                    for k, relation in enumerate(relations)
+                )
+                return reduce(partial(apply, np.multiply), holds)
+        raise AssertionError(f"unchecked node {node}")
+
+    return value(tree)
+
+
+def names_in(tree: ast.expr) -> frozenset[str]:
+    nodes = list(ast.walk(tree))
+    called = {node.func for node in nodes if isinstance(node, ast.Call)}
+    names = {node.id for node in nodes if isinstance(node, ast.Name) and node not in called}
+    return frozenset(names - set(_CONSTANTS))
 
 
 @lru_cache(maxsize=1024)
-def parse_formula(field: str, text: str) -> Formula:
+def parse_formula(field: str, text: str, known: tuple[str, ...] = VARIABLES) -> Formula:
     if len(text) > MAX_LENGTH:
         raise ValueError(f"{field}: a formula may have {MAX_LENGTH} characters, got {len(text)}")
     source = " ".join(text.lower().translate(_SPELLINGS).split())
@@ -111,7 +134,7 @@ def parse_formula(field: str, text: str) -> Formula:
             raise ValueError("'#' is not allowed")
         with warnings.catch_warnings(action="ignore", category=SyntaxWarning):
             tree = ast.parse(source, mode="eval").body
-        _normalise(tree, depth=0)
+        _normalise(tree, known, depth=0)
     except SyntaxError as error:
         cause = error.msg
     except (RecursionError, MemoryError):
@@ -119,12 +142,13 @@ def parse_formula(field: str, text: str) -> Formula:
     except ValueError as error:
         cause = str(error)
     else:
-        return Formula(ast.unparse(tree), tree)
+        calls = (ast.unparse(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call))
+        return Formula(ast.unparse(tree), tree, names_in(tree), frozenset(calls))
     shown = text if len(text) <= 60 else text[:57] + "..."
     raise ValueError(f"{field}: cannot read the formula {shown!r}: {cause}")
 
 
-def _normalise(node: ast.expr, depth: int) -> None:
+def _normalise(node: ast.expr, known: Collection[str], depth: int) -> None:
     """Refuse all but arithmetic, and make every number a float, so that 9^9^9 just overflows."""
     if depth > MAX_DEPTH:
         raise ValueError(f"it is nested more than {MAX_DEPTH} deep")
@@ -133,7 +157,7 @@ def _normalise(node: ast.expr, depth: int) -> None:
         case ast.Constant(number) if type(number) in (int, float):
             node.value = checks.real("a number", number)
         case ast.Name(name):
-            checks.choice("name", name, (*_VARIABLES, *_CONSTANTS))
+            checks.choice("name", name, (*known, *_CONSTANTS))
         case ast.Call(ast.Name(name), children, []):
             arity = _FUNCTIONS[checks.choice("function", name, _FUNCTIONS)][0]
             if len(children) != arity:
@@ -153,4 +177,4 @@ def _normalise(node: ast.expr, depth: int) -> None:
         case _:
             raise ValueError(f"{ast.unparse(node)[:40]!r} is not allowed")
     for child in children:
-        _normalise(child, depth + 1)
+        _normalise(child, known, depth + 1)

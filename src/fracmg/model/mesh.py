@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fracmg.model import checks
-from fracmg.model.arrays import Array
+from fracmg.model.arrays import Array, Indices
 from fracmg.model.limits import SMALLEST_CELL, require_memory, require_size
+from fracmg.model.points import Points
 
 _BYTES_PER_NODE = 100  # at the peak of building a mesh
 
@@ -26,6 +27,9 @@ class Mesh:
     r: Array
     widths: Array
     span: tuple[float, float] = (0.0, 1.0)  # where the nodes given to `from_nodes` lay
+    # If it was made for a problem with features: where they and the ends lie, and their nodes.
+    cuts: Array | None = None
+    joints: Indices | None = None
 
     def __post_init__(self) -> None:
         if not self.widths.min() >= SMALLEST_CELL:
@@ -46,7 +50,7 @@ class Mesh:
 
     @classmethod
     def uniform(cls, n: int) -> "Mesh":
-        cells = _unknowns(n) + 1
+        cells = checked_unknowns(n) + 1
         x = np.arange(cells + 1) / cells
         return cls(x, x[::-1].copy(), np.full(cells, 1 / cells))
 
@@ -58,11 +62,11 @@ class Mesh:
 
         The map is C¹ if ε₂ > 0. `cap` lowers q until the first cell is at least that wide.
         """
-        cells = _unknowns(n) + 1
+        cells = checked_unknowns(n) + 1
         q = capped_grading(checks.positive("q", q), n, cap)
         power_end, joint = checked_eps(eps)
         t = np.arange(cells + 1) / cells
-        widths = _power_increments(np.minimum(t, power_end), q)
+        widths = power_increments(np.minimum(t, power_end), q)
         if power_end < 1:
             rise = 1 - power_end**q
             start_slope = q * power_end ** (q - 1)
@@ -76,26 +80,26 @@ class Mesh:
                 widths += mean_slope * np.diff(s)
             # Equal to the last bit, so that the Toeplitz part can be recognised.
             widths[t[:-1] >= power_end + joint] = slope / cells
-        return _from_widths(widths)
+        return from_widths(widths)
 
     @classmethod
     def composite(cls, n1: int, n2: int) -> "Mesh":
         """A uniform mesh with n2 inner nodes whose first cell is halved n1 times towards 0."""
         n1, n2 = checks.whole("n1", n1, least=0), checks.whole("n2", n2)
-        _unknowns(n1 + n2)
+        checked_unknowns(n1 + n2)
         refined = np.ldexp(1 / (n2 + 1), np.arange(-n1, 0))
         first = math.ldexp(1 / (n2 + 1), -n1)
-        return _from_widths(np.concatenate([[first], refined, np.full(n2, 1 / (n2 + 1))]))
+        return from_widths(np.concatenate([[first], refined, np.full(n2, 1 / (n2 + 1))]))
 
     @classmethod
     def two_sided(cls, n: int, q_left: float, q_right: float) -> "Mesh":
         """Half the nodes graded as t^q_left towards 0, half as t^q_right towards 1, joined C¹."""
-        cells = _unknowns(n) + 1
+        cells = checked_unknowns(n) + 1
         q_left, q_right = checks.positive("q_left", q_left), checks.positive("q_right", q_right)
         t = np.minimum(2 * np.arange(cells + 1) / cells, 1)
-        left = q_right * _power_increments(t, q_left)
-        right = q_left * _power_increments(t, q_right)[::-1]
-        return _from_widths((left + right) / (q_left + q_right))
+        left = q_right * power_increments(t, q_left)
+        right = q_left * power_increments(t, q_right)[::-1]
+        return from_widths((left + right) / (q_left + q_right))
 
     @classmethod
     def from_nodes(cls, x: ArrayLike) -> "Mesh":
@@ -103,7 +107,7 @@ class Mesh:
         nodes = np.asarray(x)
         if nodes.dtype.kind not in "iuf" or nodes.ndim != 1 or nodes.size < 3:
             raise ValueError("nodes must be a flat list of at least 3 real numbers, ends included")
-        _unknowns(nodes.size - 2)
+        checked_unknowns(nodes.size - 2)
         nodes = nodes.astype(float)
         if not np.isfinite(nodes).all():
             raise ValueError("nodes must be finite")
@@ -118,14 +122,6 @@ class Mesh:
         start, end = float(nodes[0]), float(nodes[-1])
         size = end - start
         return cls((nodes - start) / size, (end - nodes) / size, steps / size, (start, end))
-
-
-def graded_ends(n: int, q: float, share: float) -> Mesh:
-    """`share` of the nodes graded as t^q towards the ends, the rest uniform, joined C¹."""
-    cells = _unknowns(n) + 1
-    t = np.minimum(2 * np.arange(cells + 1) / cells, 1) / share
-    half = _power_increments(np.minimum(t, 1), q) / q + np.diff(np.maximum(t, 1))
-    return _from_widths((half + half[::-1]) / (2 * half.sum()))
 
 
 def grading_for(beta: float) -> float:
@@ -151,10 +147,40 @@ def midpoints(mesh: Mesh) -> tuple[Array, Array]:
     return mesh.x[:-1] + mesh.widths / 2, mesh.r[1:] + mesh.widths / 2
 
 
-def interpolate(mesh: Mesh, values: Array, x: Array, r: Array) -> Array:
-    """The piecewise linear function with nodal `values`, located from the nearer end."""
-    from_left, from_right = np.interp(x, mesh.x, values), np.interp(r, mesh.r[::-1], values[::-1])
-    return np.where(x <= r, from_left, from_right)
+def nodes_of(mesh: Mesh, domain: tuple[float, float]) -> Points:
+    """The nodes in `domain`, each from the nearest end or feature."""
+    start, end = domain
+    if mesh.cuts is None or mesh.joints is None or (mesh.cuts[0], mesh.cuts[-1]) != domain:
+        nearer_left = mesh.x <= mesh.r
+        offsets = (end - start) * np.where(nearer_left, mesh.x, -mesh.r)
+        return Points(np.where(nearer_left, start, end), offsets)
+    behind, ahead = np.zeros((2, mesh.n + 2))
+    counts = np.diff(mesh.joints)
+    for count in np.unique(counts):
+        cells = mesh.joints[:-1][counts == count, None] + np.arange(count)
+        behind[cells[:, 1:]] = _sums(mesh.widths[cells[:, :-1]])
+        ahead[cells[:, ::-1]] = _sums(mesh.widths[cells[:, ::-1]])
+    piece = np.append(np.repeat(np.arange(counts.size), counts), counts.size)
+    from_next = ahead < behind
+    return Points(mesh.cuts[piece + from_next], (end - start) * np.where(from_next, -ahead, behind))
+
+
+def middles_of(mesh: Mesh, domain: tuple[float, float]) -> Points:
+    """The middle of each cell, from the node that is nearer to its base."""
+    base, offset = nodes_of(mesh, domain)
+    half = (domain[1] - domain[0]) / 2 * mesh.widths
+    from_left = np.abs(offset[:-1]) <= np.abs(offset[1:])
+    return Points(
+        np.where(from_left, base[:-1], base[1:]),
+        np.where(from_left, offset[:-1] + half, offset[1:] - half),
+    )
+
+
+def locate(nodes: Points, keys: np.ndarray, points: Points) -> tuple[Indices, Array]:
+    """Each point's cell, and the share of it that lies before the point. `keys` are the nodes'."""
+    cell = (np.searchsorted(keys, points.key(), side="right") - 1).clip(0, keys.size - 2)
+    before, after = points.minus(nodes.pick(cell)), nodes.pick(cell + 1).minus(points)
+    return cell, (before / np.maximum(before + after, np.finfo(float).tiny)).clip(0, 1)
 
 
 def merge_pairs(per_cell: Array) -> Array:
@@ -164,30 +190,25 @@ def merge_pairs(per_cell: Array) -> Array:
     return merged
 
 
-def coarse_nodes(per_node: Array) -> Array:
-    return np.append(per_node[:-1:2], per_node[-1])
-
-
-def coarsen(mesh: Mesh) -> Mesh:
-    return Mesh(coarse_nodes(mesh.x), coarse_nodes(mesh.r), merge_pairs(mesh.widths), mesh.span)
-
-
-def _unknowns(n: object) -> int:
+def checked_unknowns(n: object) -> int:
     count = checks.whole("n", n)
     require_size(count)
     require_memory(count, _BYTES_PER_NODE * count)
     return count
 
 
-def _power_increments(t: Array, q: float) -> Array:
+def power_increments(t: Array, q: float) -> Array:
     """diff(t^q) for t that rises from 0, without cancellation."""
     with np.errstate(divide="ignore"):
         return -(t[1:] ** q) * np.expm1(q * np.log1p(-np.diff(t) / t[1:]))
 
 
-def _from_widths(widths: Array) -> Mesh:
-    # Extended precision, where there is any, keeps the sum of a million cells right to the bit.
-    x = np.append(0, np.cumsum(widths, dtype=np.longdouble).astype(float))
-    r = np.append(np.cumsum(widths[::-1], dtype=np.longdouble)[::-1].astype(float), 0)
+def from_widths(widths: Array) -> Mesh:
+    x, r = np.append(0, _sums(widths)), np.append(_sums(widths[::-1])[::-1], 0)
     nearer_left = x <= r
     return Mesh(np.where(nearer_left, x, 1 - r), np.where(nearer_left, 1 - x, r), widths)
+
+
+def _sums(widths: Array) -> Array:
+    # Extended precision, where there is any, keeps the sum of a million cells right to the bit.
+    return np.cumsum(widths, axis=-1, dtype=np.longdouble).astype(float)

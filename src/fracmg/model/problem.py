@@ -1,13 +1,16 @@
 """The boundary value problem."""
 
-import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from fracmg.model import checks
-from fracmg.model.arrays import Array
-from fracmg.model.coefficient import Coefficient, Sampler, make_sampler
+from fracmg.model.coefficient import Coefficient, Profile, make_profile
+from fracmg.model.functions import warn_of_a_default_r
+from fracmg.model.table import Table, is_series
+
+COEFFICIENTS = ("source", "diffusivity", "exact")
 
 
 @dataclass(frozen=True)
@@ -16,7 +19,8 @@ class Problem:
 
     I₊^β and I₋^β are the left and right Riemann-Liouville integrals, 0 < β < 1 and 0 ≤ γ ≤ 1.
     `source` (f), `diffusivity` (K > 0) and `exact` (u, if known) are each a number, a formula as
-    text, `f(x)` or `f(x, r)`, where r is the exactly known distance to the right end.
+    text, a `Table`, `f(x)` or `f(x, r)`, where r is the exactly known distance to the right end.
+    `breakpoints` are places where a function jumps or peaks too narrowly for a scan to see.
     """
 
     beta: float
@@ -27,62 +31,44 @@ class Problem:
     right: float = 0
     domain: tuple[float, float] = (0, 1)
     exact: Coefficient | None = None
+    _: KW_ONLY
+    breakpoints: Sequence[float] = ()
 
     def __post_init__(self) -> None:
+        domain = checks.interval("domain", self.domain)
         checked = {
             "beta": checks.fraction("beta", self.beta),
             "gamma": checks.fraction("gamma", self.gamma, closed=True),
             "left": checks.real("left", self.left),
             "right": checks.real("right", self.right),
-            "domain": checks.interval("domain", self.domain),
+            "domain": domain,
+            "breakpoints": _places("breakpoints", self.breakpoints, domain),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        for field in ("source", "diffusivity", *(() if self.exact is None else ("exact",))):
-            _sampler(self, field)
-        if is_constant(self.diffusivity):
-            checks.positive("diffusivity", self.diffusivity)
-
-
-def is_constant(coefficient: Coefficient) -> bool:
-    return not (isinstance(coefficient, str) or callable(coefficient))
+        for field in COEFFICIENTS:
+            if (given := getattr(self, field)) is None and field == "exact":
+                continue
+            if is_series(given):  # a copy, which can be compared and cannot change
+                with checks.blaming(field):
+                    object.__setattr__(self, field, Table(given))
+            profile_of(self, field)
+            if callable(given):
+                warn_of_a_default_r(field, given)
 
 
 def length(problem: Problem) -> float:
     return problem.domain[1] - problem.domain[0]
 
 
-def coordinates(problem: Problem, x: Array, r: Array) -> Array:
-    """The points of the domain that lie the fractions x and r of its length from its ends."""
-    start, end = problem.domain
-    if problem.domain == (0, 1):
-        return x
-    return np.where(x <= r, start + length(problem) * x, end - length(problem) * r)
+def profile_of(problem: Problem, field: str) -> Profile:
+    constants = {"beta": problem.beta, "gamma": problem.gamma}
+    return make_profile(field, getattr(problem, field), problem.domain, constants)
 
 
-def sample(problem: Problem, field: str, x: Array, r: Array, *, finite: bool = True) -> Array:
-    """A coefficient at inner points, which are never rounded onto an end of the domain."""
-    start, end = problem.domain
-    inside = coordinates(problem, x, r).clip(math.nextafter(start, end), math.nextafter(end, start))
-    with np.errstate(all="ignore"):
-        values = np.asarray(_sampler(problem, field)(inside, length(problem) * r))
-    if values.dtype.kind not in "biuf" or values.shape not in ((), x.shape):
-        raise ValueError(f"{field} must give one real number for each x")
-    values = np.full(x.shape, values, dtype=float)
-    if finite:
-        _refuse(f"{field} must be finite", ~np.isfinite(values), values, inside)
-    if field == "diffusivity":
-        _refuse("diffusivity must be positive", values <= 0, values, inside)
-    return values
-
-
-def _refuse(demand: str, bad: np.ndarray, values: Array, x: Array) -> None:
-    if bad.any():
-        first = bad.argmax()
-        raise ValueError(f"{demand}, but is {values[first]:g} at x = {x[first]:.6g}")
-
-
-def _sampler(problem: Problem, field: str) -> Sampler:
-    return make_sampler(
-        field, getattr(problem, field), problem.beta, problem.gamma, problem.domain[1]
-    )
+def _places(name: str, given: object, domain: tuple[float, float]) -> tuple[float, ...]:
+    places = sorted({checks.real(name, x) for x in np.ravel(np.array(given, dtype=object))})
+    for x in places:
+        if not domain[0] <= x <= domain[1]:
+            raise ValueError(f"{name}: {x:g} is outside the domain [{domain[0]:g}, {domain[1]:g}]")
+    return tuple(places)

@@ -14,7 +14,7 @@ from fracmg.study.computing.scratch import cache_scratch, register_user
 from fracmg.study.computing.tasks import TaskGraph, describe
 from fracmg.study.reading.definition import Study
 from fracmg.study.results.seals import READS, is_sealed
-from fracmg.study.results.stored import endings
+from fracmg.study.results.stored import result_rows
 
 # `fracmg run` plans once to see if there is anything to do, and the Snakefile plans again.
 _graph_of = cache(TaskGraph)
@@ -53,7 +53,7 @@ class Plan:
             inputs_change = missing or set(earlier) & set(stale)
             if inputs_change or step in forced or not is_sealed(study, folder, step):
                 stale.append(step)
-            elif not earlier and any(status == "failed" for status, _ in endings(folder)):
+            elif not earlier and any(row["status"] == "failed" for row in result_rows(folder)):
                 stale.append(step)  # another run has computed since what had failed
         to_do = sum(any(task in missing for task in tasks) for tasks in graph.cases)
         total = len(graph.cases)

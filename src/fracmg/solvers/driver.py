@@ -3,13 +3,14 @@
 import warnings
 
 from fracmg.discretisation.load import QUADRATURES
-from fracmg.discretisation.system import assemble
+from fracmg.discretisation.system import discretise
 from fracmg.model import checks
-from fracmg.model.auto_mesh import auto_mesh
+from fracmg.model.auto_mesh import auto_mesh, sufficient_mesh
 from fracmg.model.limits import unresolved_layer
 from fracmg.model.mesh import Mesh
 from fracmg.model.problem import Problem
-from fracmg.solvers.accuracy import solve_to_accuracy
+from fracmg.model.survey import Survey
+from fracmg.solvers.accuracy import Settings, solve_to_accuracy
 from fracmg.solvers.methods import METHODS, require_room, solve_system
 from fracmg.solvers.multigrid.solver import MAX_ITERATIONS
 from fracmg.solvers.outcome import ConvergenceError
@@ -30,8 +31,9 @@ def solve(
     max_iterations: int = MAX_ITERATIONS,
     check: bool = True,
 ) -> Solution:
-    """Solve `problem` with `n` unknowns (1023 by default), on `mesh`, or to an absolute `accuracy`.
+    """Solve `problem` with `n` unknowns, on `mesh`, or to an absolute `accuracy`.
 
+    Without any of them n is 1023, or more if the features of the coefficients need it.
     `solver` is "auto", "pgmres", "pfcgs" or "direct"; `quadrature` is "gauss" or "midpoint".
     Bad arguments raise `ValueError`. A solve that does not converge, or cannot reach `accuracy`,
     raises `ConvergenceError`; with `check=False` it returns, with `converged` false and a `cause`.
@@ -46,21 +48,24 @@ def solve(
     if warning := unresolved_layer(problem.beta):
         warnings.warn(warning, stacklevel=2)
 
-    def solve_on(mesh: Mesh) -> Solution:
-        system = assemble(problem, mesh, quadrature=quadrature)
-        return solve_system(system, solver, tolerance, max_iterations)
-
     if accuracy is not None:
         accuracy = checks.positive("accuracy", accuracy)
-        solution = solve_to_accuracy(problem, accuracy, solver, solve_on)
-    elif mesh is not None:
+        settings = Settings(solver, quadrature, tolerance, max_iterations)
+        solution = solve_to_accuracy(problem, accuracy, settings)
+    else:
+        survey = Survey(problem)
+        if n is not None:
+            require_room(solver, checks.whole("n", n))
+            mesh = auto_mesh(survey, n)
+        elif mesh is None:
+            mesh = sufficient_mesh(survey, DEFAULT_UNKNOWNS, METHODS[solver].max_unknowns)
         checks.instance("mesh", mesh, Mesh)
         require_room(solver, mesh.n)
-        solution = solve_on(mesh)
-    else:
-        n = DEFAULT_UNKNOWNS if n is None else checks.whole("n", n)
-        require_room(solver, n)
-        solution = solve_on(auto_mesh(problem, n))
+        solution = solve_system(
+            discretise(survey, mesh, quadrature), solver, tolerance, max_iterations
+        )
+        if warning := survey.unresolved(mesh):
+            warnings.warn(warning, stacklevel=2)
     if check and not solution.converged:
         lead = "" if accuracy else f"the {solver} solver did not converge: "
         raise ConvergenceError(lead + solution.cause, solution)

@@ -29,7 +29,8 @@ def gmres(
     `objection` then judges the iterate: the iteration goes on while it returns a complaint.
     `start` is a guess with its preconditioned residual; without it the guess is zero.
     """
-    guess, first = start or (np.zeros_like(rhs), precondition(rhs))
+    first = start[1] if start else precondition(rhs)
+    guess = start[0] if start else np.zeros_like(first)
     distance, size = (norm(vector, check_finite=False) for vector in (first, guess + first))
     if distance == 0:
         return Outcome(guess, [0.0])
@@ -45,7 +46,7 @@ def gmres(
         weights = solve_triangular(triangle, target[:-1], check_finite=False)
         return sum((w * v for w, v in zip(weights, basis, strict=False)), guess)
 
-    for _ in range(min(max_iterations, 2 * rhs.size)):
+    for _ in range(min(max_iterations, 2 * first.size)):
         vector = precondition(apply(basis[-1]))
         column = []
         for earlier in basis:
@@ -57,7 +58,7 @@ def gmres(
             column[k : k + 2] = cosine * upper + sine * lower, cosine * lower - sine * upper
         pivot = math.hypot(column[-1], remainder)
         if not 0 < pivot < math.inf:
-            return Outcome(np.full_like(rhs, np.nan), residuals, "GMRES overflowed or broke down")
+            return Outcome(np.full_like(first, np.nan), residuals, "GMRES overflowed or broke down")
         cosine, sine = column[-1] / pivot, remainder / pivot
         rotations.append((cosine, sine))
         columns.append([*column[:-1], pivot])

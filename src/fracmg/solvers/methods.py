@@ -6,17 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracmg.discretisation.kernel import line_flux
 from fracmg.discretisation.stiffness import DENSE_UP_TO
 from fracmg.discretisation.system import ASSEMBLY_BYTES, System
 from fracmg.discretisation.threads import serial_blas
 from fracmg.model.arrays import Array
 from fracmg.model.limits import MAX_DENSE_UNKNOWNS, MAX_UNKNOWNS, require_memory, require_size
-from fracmg.solvers.direct import solve_direct, sums_from
+from fracmg.model.mesh import midpoints
+from fracmg.solvers.direct import solve_direct
 from fracmg.solvers.multigrid.solver import MULTIGRID_BYTES, TOLERANCE, solve_auto
 from fracmg.solvers.outcome import Outcome
 from fracmg.solvers.paper.pfcgs import solve_pfcgs
 from fracmg.solvers.paper.pgmres import solve_pgmres
 from fracmg.solvers.solution import Solution
+from fracmg.solvers.summed import sums_from
 
 
 class Method(NamedTuple):
@@ -64,7 +67,9 @@ def _conserved_flux(system: System, u: Array) -> Array:
 
     Taken straight from u it would be noise in the cells over which u varies by less than rounding.
     """
-    resistance = system.stiffness.scheme.resistance
-    summed = sums_from(system.stiffness.scheme.anchor, system.load)
-    constant = resistance @ (system.stiffness.flux(np.diff(u)) - summed) / resistance.sum()
-    return constant + summed
+    scheme = system.stiffness.scheme
+    summed = sums_from(scheme.anchor, system.load)
+    # ∫ q / K is known from the jumps of u alone, by the adjoint operator's flux of a line.
+    columns = line_flux(*midpoints(system.mesh), scheme.beta, 1 - scheme.gamma)
+    total = -scheme.diffusivity.max() * (columns @ np.diff(u))
+    return (total - scheme.resistance @ summed) / scheme.resistance.sum() + summed

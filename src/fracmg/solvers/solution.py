@@ -1,15 +1,19 @@
 """The result of a solve."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracmg.discretisation.load import Pieces, integrate_source
+from fracmg.discretisation.quadrature import integrate
 from fracmg.model.arrays import Array
-from fracmg.model.mesh import Mesh, interpolate, midpoints
-from fracmg.model.problem import Problem, coordinates, length, sample
+from fracmg.model.features.of_function import FINE_SCAN, SCAN
+from fracmg.model.mesh import Mesh, locate, middles_of, nodes_of
+from fracmg.model.points import Points
+from fracmg.model.problem import Problem, length, profile_of
+from fracmg.model.survey import Survey
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,7 +31,7 @@ class Solution:
     @property
     def x(self) -> Array:
         """The nodes, ends included. Those within rounding of an end repeat: see `r`."""
-        return coordinates(self.problem, self.mesh.x, self.mesh.r)
+        return np.maximum.accumulate(self._nodes.x)
 
     @property
     def r(self) -> Array:
@@ -47,30 +51,56 @@ class Solution:
         """The largest nodal error, if the problem has an exact solution."""
         if self.problem.exact is None:
             return None
-        exact = sample(self.problem, "exact", self.mesh.x[1:-1], self.mesh.r[1:-1])
+        exact = profile_of(self.problem, "exact")(self._nodes.pick(slice(1, -1)))
         return float(np.abs(self.u[1:-1] - exact).max())
 
     def __call__(self, x: ArrayLike) -> Any:
-        return interpolate(self.mesh, self.u, *self._fractions(x))[()]
+        return values_at(self, self._points(x)).reshape(np.shape(x))[()]
 
     def flux(self, x: ArrayLike) -> Any:
         """q = -K (γ I₊^β + (1-γ) I₋^β) u', so that q' = f: the nearest midpoint's, plus ∫ f."""
-        to_left, to_right = (distance.ravel() for distance in self._fractions(x))
-        index = interpolate(self.mesh, np.arange(self.mesh.n + 2.0), to_left, to_right)
-        cell = np.minimum(index.astype(int), self.mesh.n)
-        middle_x, middle_r = (distance[cell] for distance in midpoints(self.mesh))
-        step = np.where(to_left <= to_right, to_left - middle_x, middle_r - to_right)
-        between = Pieces(np.minimum(to_left, middle_x), np.minimum(to_right, middle_r), abs(step))
-        flux = self.midpoint_flux[cell] + np.sign(step) * integrate_source(self.problem, between)
+        points = self._points(x).rebased(np.array(self.problem.domain))
+        cell, share = locate(self._nodes, self._keys, points)
+        middles, ahead = self._middles.pick(cell), share > 0.5
+        pairs = list(zip(middles, points, strict=True))
+        starts = Points(*(np.where(ahead, middle, point) for middle, point in pairs))
+        ends = Points(*(np.where(ahead, point, middle) for middle, point in pairs))
+        between = integrate(self._survey.source, self._survey.features, starts, ends)
+        flux = self.midpoint_flux[cell] + np.where(ahead, between, -between)
         return flux.reshape(np.shape(x))[()]
 
     def __repr__(self) -> str:
         state = f"NOT converged: {self.cause}" if self.cause else "converged"
         return f"Solution(n={self.mesh.n}, iterations={self.iterations}, {state})"
 
-    def _fractions(self, x: ArrayLike) -> tuple[Array, Array]:
-        points, (start, end) = np.asarray(x, dtype=float), self.problem.domain
+    @cached_property
+    def _nodes(self) -> Points:
+        return nodes_of(self.mesh, self.problem.domain)
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        return self._nodes.key()
+
+    @cached_property
+    def _middles(self) -> Points:
+        return middles_of(self.mesh, self.problem.domain)
+
+    @cached_property
+    def _survey(self) -> Survey:
+        return Survey(self.problem, SCAN if self.error_estimate is None else FINE_SCAN)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def _points(self, x: ArrayLike) -> Points:
+        points, (start, end) = np.asarray(x, dtype=float).ravel(), self.problem.domain
         outside = ~((start <= points) & (points <= end))
         if outside.any():
             raise ValueError(f"x = {points[outside][0]} is outside the domain [{start}, {end}]")
-        return (points - start) / (end - start), (end - points) / (end - start)
+        return Points.at(points)
+
+
+def values_at(solution: Solution, points: Points) -> Array:
+    cell, share = locate(solution._nodes, solution._keys, points)
+    before, after = solution.u[cell], solution.u[cell + 1]
+    return np.where(share < 1, before + share * (after - before), after)

@@ -9,13 +9,13 @@ import numpy as np
 from fracmg.discretisation.kernel import line_flux, sums_after, sums_before
 from fracmg.discretisation.stiffness import Scheme, jumps_of
 from fracmg.model.arrays import Array, Map
-from fracmg.solvers.direct import sums_from
 
 
 def with_diffusivity(scheme: Scheme, solve_unit: Map) -> Map:
+    """The solution for a drive, from `solve_unit`, which takes a load."""
     diffusivity, widths = scheme.diffusivity, scheme.widths
     if np.ptp(diffusivity) == 0:
-        return lambda rhs: solve_unit(rhs / diffusivity[0])
+        return lambda drive: solve_unit(np.diff(drive))
     anchor = scheme.anchor
     # The integral of each column of W, which is the flux of a line under the adjoint operator.
     x, r = sums_before(widths) + widths / 2, sums_after(widths) + widths / 2
@@ -28,8 +28,8 @@ def with_diffusivity(scheme: Scheme, solve_unit: Map) -> Map:
 
     unit_values, unit_offset = respond(diffusivity[anchor] / diffusivity)
 
-    def solve(rhs: Array) -> Array:
-        values, offset = respond(sums_from(anchor, rhs) / diffusivity)
+    def solve(drive: Array) -> Array:
+        values, offset = respond(drive)
         return values - offset / unit_offset * unit_values
 
     return solve

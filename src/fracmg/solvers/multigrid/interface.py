@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
+from fracmg.discretisation.stiffness import Stiffness
 from fracmg.discretisation.system import System, as_linear_operator
 from fracmg.discretisation.threads import serial_blas
 from fracmg.model import checks
@@ -11,16 +12,22 @@ from fracmg.model.arrays import Array
 from fracmg.solvers.multigrid.smoother import band_reach
 from fracmg.solvers.multigrid.solver import MAX_ITERATIONS, TOLERANCE, MultigridSolver
 from fracmg.solvers.outcome import ConvergenceError
+from fracmg.solvers.summed import drive_of
 
 
 class Multigrid:
     """A band-smoothed multigrid hierarchy for a system's matrix, reusable over right-hand sides."""
 
-    @serial_blas()
     def __init__(self, system: System) -> None:
         checks.instance("system", system, System)
-        self._n = system.mesh.n
-        self._solver = MultigridSolver(system.stiffness)
+        self.__setstate__(system.stiffness)
+
+    def __getstate__(self) -> Stiffness:
+        return self._solver.stiffness
+
+    @serial_blas()
+    def __setstate__(self, stiffness: Stiffness) -> None:
+        self._n, self._solver = stiffness.scheme.n, MultigridSolver(stiffness)
 
     @property
     def preconditioner(self) -> LinearOperator:
@@ -38,7 +45,7 @@ class Multigrid:
         if not np.isfinite(vector).all():
             raise ValueError("rhs must be finite")
         outcome = self._solver.solve(
-            vector.astype(float),
+            drive_of(self._solver.stiffness.scheme, vector.astype(float)),
             checks.fraction("tolerance", tolerance),
             checks.whole("max_iterations", max_iterations),
         )

@@ -27,10 +27,11 @@ def band_solver(scheme: Scheme) -> Map:
     scale = 1 / sum(np.abs(diagonal) for diagonal in diagonals.values())
     if reach == 1:  # LAPACK's tridiagonal solve takes less than half the time of its band solve
         lower, main, upper = (diagonals[k] * scale for k in (-1, 0, 1))
-        factors = lapack.dgttrf(lower[1:], main, upper[:-1])[:-1]
-        return lambda rhs: lapack.dgttrs(*factors, rhs * scale, overwrite_b=True)[0]
+        *factors, pivots, _ = lapack.dgttrf(lower[1:], main, upper[:-1])
+        return lambda rhs: lapack.dgttrs(*factors, pivots, rhs * scale, overwrite_b=True)[0]
     band = np.zeros((3 * reach + 1, scheme.n), order="F")
     for k, diagonal in diagonals.items():
         band[2 * reach - k] = np.roll(diagonal * scale, k)
     lu, pivots, _ = lapack.dgbtrf(band, reach, reach, overwrite_ab=True)
-    return lambda rhs: lapack.dgbtrs(lu, reach, reach, rhs * scale, pivots, overwrite_b=True)[0]
+    # scipy shifts the pivots in place during a solve, so each thread needs its own.
+    return lambda rhs: lapack.dgbtrs(lu, reach, reach, rhs * scale, pivots.copy())[0]

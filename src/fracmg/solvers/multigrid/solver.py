@@ -6,17 +6,19 @@ from functools import partial
 
 import numpy as np
 
+from fracmg.discretisation.far_field import LEAN_FROM
 from fracmg.discretisation.load import regroup_load
 from fracmg.discretisation.stiffness import DENSE_UP_TO, Stiffness, assemble_stiffness
 from fracmg.discretisation.system import System
 from fracmg.model.arrays import Array, Map
 from fracmg.model.limits import require_memory
-from fracmg.solvers.direct import Factorisation, straight_line
+from fracmg.solvers.direct import Factorisation
 from fracmg.solvers.gmres import gmres
 from fracmg.solvers.multigrid.diffusivity import with_diffusivity
 from fracmg.solvers.multigrid.smoother import band_solver
 from fracmg.solvers.multigrid.vcycle import Interpolation, Level, coarsenings, v_cycle
 from fracmg.solvers.outcome import Outcome, judged
+from fracmg.solvers.summed import drive_beside_line, drive_of, drive_to, straight_line
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 100
@@ -24,14 +26,14 @@ MULTIGRID_BYTES = 900  # for each unknown, with the Krylov vectors
 _COARSEST = 256
 _ROUGH_TERMS = 5  # products to about 1e-4, which is below what one cycle leaves of an error
 _NESTED_FROM = 2**17  # unknowns; from here, starting from a coarse solve halves the work
-_NESTED_DEPTH = 4
+_NESTED_GROUP = 16  # cells in each of that solve's
 _CONTRACTION = 0.1  # what a cycle is trusted to leave of an error, once it is seen to leave less
 
 
 class MultigridSolver:
     """Levels rediscretised on every second node, smoothed by an exact solve with a band of A."""
 
-    cycle: Map  # one V-cycle
+    respond: Map  # to a drive, by one V-cycle
 
     def __init__(self, stiffness: Stiffness) -> None:
         scheme = stiffness.scheme
@@ -40,39 +42,51 @@ class MultigridSolver:
         self._levels: list[Level] = []
         if scheme.n <= DENSE_UP_TO:
             self._coarsest = Factorisation(stiffness)
-            self.cycle = self._coarsest.solve
+            self.respond = self._coarsest.respond
             return
-        unit = replace(scheme, diffusivity=np.ones(scheme.n + 1))
+        unit = replace(scheme, diffusivity=np.broadcast_to(1.0, scheme.n + 1))
         self.schemes = coarsenings(unit, _COARSEST)
+        skipped = self.schemes.pop(1) if scheme.n >= LEAN_FROM - 1 else None
         *finer, coarsest = [
             Stiffness(unit, stiffness.flux_matrix).truncated(_ROUGH_TERMS),
             *(assemble_stiffness(coarse, _ROUGH_TERMS, _COARSEST) for coarse in self.schemes[1:]),
         ]
         self._levels = [_level(level) for level in finer]
+        if skipped:  # a cycle then leaves a little more of an error, in a fifth less memory
+            self._levels[0] = _skipping(self._levels[0], Interpolation(skipped.widths))
         self._coarsest = Factorisation(coarsest)
-        self.cycle = with_diffusivity(scheme, partial(v_cycle, self._levels, self._coarsest.solve))
+        self.respond = with_diffusivity(
+            scheme, partial(v_cycle, self._levels, self._coarsest.solve)
+        )
 
-    def solve(self, rhs: Array, tolerance: float, max_iterations: int, size: float = 0) -> Outcome:
+    def cycle(self, load: Array) -> Array:
+        return self.respond(drive_of(self.stiffness.scheme, load))
+
+    def solve(
+        self, drive: Array, tolerance: float, max_iterations: int, size: float = 0
+    ) -> Outcome:
         """`size` is that of the function which the result corrects, if there is one."""
         if not self._levels:  # the cycle is a direct solve
-            outcome = self._coarsest.checked_solve(rhs, size, tolerance)
+            outcome = self._coarsest.checked_solve(drive, size, tolerance)
             if not outcome.cause:
                 return outcome
 
         def error_of(values: Array) -> Array:
-            return self.cycle(rhs - self.stiffness @ values)
+            return self.respond(drive - drive_to(self.stiffness, values))
 
         def objection(values: Array) -> str:
             return judged(values, error_of(values), size, tolerance).cause
 
-        iterate = partial(gmres, self.stiffness.__matmul__, self.cycle, rhs, tolerance)
-        if rhs.size < _NESTED_FROM or max_iterations == 1:
+        iterate = partial(gmres, partial(drive_to, self.stiffness), self.respond, drive, tolerance)
+        if drive.size <= _NESTED_FROM or max_iterations == 1:
             return iterate(max_iterations, objection)
         # A coarse solve and two cycles are often all that is needed.
-        guess = with_diffusivity(self.stiffness.scheme, self._coarse_solver())(rhs)
-        guess += (first := error_of(guess))
+        guess = with_diffusivity(self.stiffness.scheme, self._coarse_solver())(drive)
+        guess += (error := error_of(guess))
+        first = np.abs(error).max()
+        del error  # the next product sets the peak of memory
         error = error_of(guess)
-        contracts = np.abs(error).max() <= _CONTRACTION * np.abs(first).max()
+        contracts = np.abs(error).max() <= _CONTRACTION * first
         outcome = judged(guess + error, error * (_CONTRACTION if contracts else 1), size, tolerance)
         if not outcome.cause:
             return outcome
@@ -80,13 +94,14 @@ class MultigridSolver:
         return outcome._replace(residuals=[1.0, *outcome.residuals])
 
     def _coarse_solver(self) -> Map:
-        apply = assemble_stiffness(self.schemes[_NESTED_DEPTH]).__matmul__
-        cycle = partial(v_cycle, self._levels[_NESTED_DEPTH:], self._coarsest.solve)
+        depth = sum(scheme.n > self.schemes[0].n // _NESTED_GROUP for scheme in self.schemes)
+        apply = assemble_stiffness(self.schemes[depth]).__matmul__
+        cycle = partial(v_cycle, self._levels[depth:], self._coarsest.solve)
 
         def solve(rhs: Array) -> Array:
-            rhs = regroup_load(rhs, self.schemes[0].widths, 2**_NESTED_DEPTH)
+            rhs = regroup_load(rhs, self.schemes[0].widths, _NESTED_GROUP)
             values = gmres(apply, cycle, rhs, tolerance=1e-8, max_iterations=6).values
-            for level in reversed(self._levels[:_NESTED_DEPTH]):
+            for level in reversed(self._levels[:depth]):
                 values = level.prolong(values)
             return values
 
@@ -94,9 +109,9 @@ class MultigridSolver:
 
 
 def solve_auto(system: System, tolerance: float, max_iterations: int) -> Outcome:
-    line, residual, size = straight_line(system)
-    outcome = MultigridSolver(system.stiffness).solve(residual, tolerance, max_iterations, size)
-    return outcome._replace(values=line + outcome.values)
+    drive, size = drive_beside_line(system)
+    outcome = MultigridSolver(system.stiffness).solve(drive, tolerance, max_iterations, size)
+    return outcome._replace(values=straight_line(system) + outcome.values)
 
 
 def error_check(system: System, rhs: Array, tolerance: float) -> Callable[[Array], str]:
@@ -115,3 +130,10 @@ def error_check(system: System, rhs: Array, tolerance: float) -> Callable[[Array
 def _level(stiffness: Stiffness) -> Level:
     transfer = Interpolation(stiffness.scheme.widths)
     return Level(stiffness, band_solver(stiffness.scheme), transfer.restrict, transfer.prolong)
+
+
+def _skipping(level: Level, further: Interpolation) -> Level:
+    return level._replace(
+        restrict=lambda fine: further.restrict(level.restrict(fine)),
+        prolong=lambda coarse: level.prolong(further.prolong(coarse)),
+    )

@@ -13,14 +13,17 @@ from fracmg.model.problem import Problem
 from fracmg.solvers.solution import Solution
 from fracmg.study.computing.artifacts import Artifact
 
+_MESH_ARRAYS = ("x", "r", "widths", "cuts", "joints")
+
 
 def pack_mesh(mesh: Mesh) -> Artifact:
-    return Artifact({"span": mesh.span}, {"x": mesh.x, "r": mesh.r, "widths": mesh.widths})
+    arrays = {name: array for name in _MESH_ARRAYS if (array := getattr(mesh, name)) is not None}
+    return Artifact({"span": mesh.span}, arrays)
 
 
 def unpack_mesh(artifact: Artifact) -> Mesh:
-    arrays = artifact.arrays
-    return Mesh(arrays["x"], arrays["r"], arrays["widths"], tuple(artifact.facts["span"]))
+    arrays = {name: artifact.arrays[name] for name in _MESH_ARRAYS if name in artifact.arrays}
+    return Mesh(span=tuple(artifact.facts["span"]), **arrays)
 
 
 def pack_system(system: System) -> Artifact:

@@ -10,10 +10,11 @@ import numpy as np
 from fracmg.analysis.errors import nodal_errors
 from fracmg.analysis.grading import optimal_grading
 from fracmg.analysis.spectra import asymmetry, eigenvalues, symbol_samples
-from fracmg.discretisation.system import assemble
+from fracmg.discretisation.system import discretise
 from fracmg.model.auto_mesh import auto_mesh
 from fracmg.model.mesh import Mesh
 from fracmg.model.problem import Problem
+from fracmg.model.survey import Survey
 from fracmg.solvers.driver import solve
 from fracmg.solvers.methods import METHODS, require_room, solve_system
 from fracmg.study.computing import codecs
@@ -34,7 +35,7 @@ def _build_mesh(spec: Spec, q: Any) -> Mesh:
     n = spec["n"]
     match spec["kind"]:
         case "auto":
-            return auto_mesh(Problem(**spec["problem"]), n)
+            return auto_mesh(Survey(Problem(**spec["problem"])), n)
         case "uniform":
             return Mesh.uniform(n)
         case "graded":
@@ -47,21 +48,23 @@ def _build_mesh(spec: Spec, q: Any) -> Mesh:
 
 
 def _assemble(spec: Spec, mesh: Artifact) -> Artifact:
-    problem = Problem(**spec["problem"])
-    return codecs.pack_system(
-        assemble(problem, codecs.unpack_mesh(mesh), quadrature=spec["quadrature"])
-    )
+    survey, nodes = Survey(Problem(**spec["problem"])), codecs.unpack_mesh(mesh)
+    packed = codecs.pack_system(discretise(survey, nodes, spec["quadrature"]))
+    return Artifact({"warning": survey.unresolved(nodes)}, packed.arrays)
 
 
 def _solve(spec: Spec, mesh: Artifact, system: Artifact) -> Artifact:
     require_room(spec["solver"], spec["n"], assembled=True)
     unpacked = codecs.unpack_system(system, Problem(**spec["problem"]), codecs.unpack_mesh(mesh))
     solution = solve_system(unpacked, spec["solver"], spec["tolerance"], spec["max_iterations"])
-    return codecs.pack_solution(solution)
+    facts, arrays = codecs.pack_solution(solution)
+    return Artifact(facts | {"warning": system.facts["warning"]}, arrays)
 
 
 def _reference(spec: Spec) -> Artifact:
-    return codecs.pack_solution(solve(Problem(**spec["problem"]), spec["n"]))
+    problem = Problem(**spec["problem"])
+    n = max(spec["n"], Survey(problem).ample_cells() - 1)
+    return codecs.pack_solution(solve(problem, n))
 
 
 def _q_search(spec: Spec, reference: Artifact | None = None) -> Artifact:

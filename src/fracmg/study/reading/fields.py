@@ -61,7 +61,7 @@ FIELDS = {
     "tolerance": _method(_FRACTION, None, Reach.SOLUTION, "the solver's; each has its own default"),
     "max_iterations": _method(count(), MAX_ITERATIONS, Reach.SOLUTION, "where the solver gives up"),
     "source": Field(
-        COEFFICIENT, Term(0.0, 0.0), Reach.SYSTEM, "f: a number, or a formula in x, r, beta, gamma"
+        COEFFICIENT, Term(0.0, 0.0), Reach.MESH, "f: a number, or a formula in x, r, beta, gamma"
     ),
     "diffusivity": Field(COEFFICIENT, Term(1.0, 1.0), Reach.MESH, "K > 0: a number or a formula"),
     "left": Field(number(), 0.0, Reach.SOLUTION, "u at the left end"),
@@ -70,6 +70,7 @@ FIELDS = {
     "exact": Field(
         kinds.OPTIONAL_COEFFICIENT, None, Reach.ERRORS, "u as a formula, to measure the error"
     ),
+    "breakpoints": Field(kinds.PLACES, (), Reach.MESH, "places to grade the default mesh towards"),
     "label": _method(kinds.TEXT, "", Reach.RESULTS, "free text, copied to the results"),
 }
 PROBLEM_KEYS = tuple(name for name, field in FIELDS.items() if field.of_problem)
@@ -86,11 +87,10 @@ def help_of(field: Field) -> str:
 
 def problem_of(case: Case, reach: Reach) -> dict[str, Any]:
     """The arguments of `Problem` that matter up to the stage `reach`."""
-    return {
-        name: field.kind.argument(case[name])
-        for name, field in FIELDS.items()
-        if field.of_problem and field.reach <= reach
-    }
+    names = [name for name in PROBLEM_KEYS if FIELDS[name].reach <= reach]
+    used = {used for name in names if isinstance(case[name], Term) for used in case[name].names}
+    names += used.intersection(PROBLEM_KEYS)
+    return {name: FIELDS[name].kind.argument(case[name]) for name in names}
 
 
 def method_of(case: Case, reach: Reach) -> dict[str, Any]:

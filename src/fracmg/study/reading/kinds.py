@@ -42,6 +42,7 @@ class Term:
 
     value: float | str
     shown: float | str = field(compare=False)
+    names: tuple[str, ...] = ()  # of the variables in its formula
 
 
 def typed_number(text: str) -> float:
@@ -93,7 +94,8 @@ def _term(name: str, entry: Entry) -> Term:
         value = entry.number(name, checks.real)
         return Term(value, value)
     with entry.blamed():
-        return Term(parse_formula(name, entry.text(name)).text, entry.text(name))
+        formula = parse_formula(name, entry.text(name))
+    return Term(formula.text, entry.text(name), tuple(sorted(formula.names)))
 
 
 def _intervals(name: str, entry: Entry) -> list[tuple[float, float]]:
@@ -105,6 +107,20 @@ def _intervals(name: str, entry: Entry) -> list[tuple[float, float]]:
     return axis(name, entry if nested else entry._replace(value=[entry]), interval)
 
 
+def _listed(numbers: tuple[float, ...]) -> str:
+    return f"[{', '.join(map(shown_number, numbers))}]" if numbers else ""
+
+
+PLACES = Kind(
+    lambda name, entry: [
+        (entry if isinstance(entry.value, list) else entry._replace(value=[entry])).numbers(name)
+    ],
+    "str",
+    {"type": ["number", "string"]},
+    show=_listed,
+    flag={"type": typed_number, "nargs": "+", "metavar": "X"},
+    structured=True,
+)
 TEXT = Kind(_each(lambda name, entry: entry.text(name)), "str", {"type": ["string", "number"]})
 COEFFICIENT = Kind(
     _each(_term),
@@ -126,7 +142,7 @@ INTERVAL = Kind(
     _intervals,
     "str",
     {"type": "array", "items": {"type": ["number", "string"]}, "minItems": 2, "maxItems": 2},
-    show=lambda ends: f"[{', '.join(map(shown_number, ends))}]",
+    show=_listed,
     flag={"type": typed_number, "nargs": 2, "metavar": ("A", "B")},
     structured=True,
 )

@@ -38,7 +38,7 @@ def _outcome(tasks: CaseTasks, cache: Cache) -> dict[str, Any]:
     try:
         row["q"] = cache.fetch(tasks.mesh, arrays=False).facts["q"]
         facts = cache.fetch(tasks.solution, arrays=False).facts
-        row |= {name: facts[name] for name in ("iterations", "cause", "seconds")}
+        row |= {name: facts[name] for name in ("iterations", "cause", "seconds", "warning")}
         row |= {"converged": not facts["cause"], "artifact": tasks.solution.path}
         if tasks.errors and row["converged"]:
             facts = cache.fetch(tasks.errors, arrays=False).facts

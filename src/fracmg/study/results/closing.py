@@ -4,17 +4,16 @@ from collections import Counter
 from pathlib import Path
 
 from fracmg.study.reading.definition import Study
-from fracmg.study.results.stored import PAGE, RESULTS, endings
+from fracmg.study.results.stored import PAGE, RESULTS, result_rows
 
 _CAUSES_SHOWN = 3
 
 
 def conclude(study: Study, out: Path) -> bool:
     """Print how the cases ended and where the report is; true if the study counts as a success."""
-    ended = endings(out / study.name)
-    counts = Counter[str]()
-    for (status, _), count in ended.items():
-        counts[status] += count
+    rows = list(result_rows(out / study.name))
+    ended = Counter((row["status"], row["cause"]) for row in rows)
+    counts = Counter(row["status"] for row in rows)
     print(
         f"{study.name}: {counts['ok']} cases solved, {counts['unconverged']} did not converge, "
         f"{counts['failed']} failed"
@@ -23,6 +22,8 @@ def conclude(study: Study, out: Path) -> bool:
     faults = [(ending, count) for ending, count in ended.most_common() if ending[0] not in accepted]
     for (status, cause), count in faults[:_CAUSES_SHOWN]:
         print(f"  {count} {status}: {cause}")
+    if warned := [row["warning"] for row in rows if row["warning"]]:
+        print(f"  {len(warned)} with a warning: {warned[0]}")
     print(f"Results: {out / study.name / RESULTS}")
     print(f"Report:  {out / study.name / PAGE}", flush=True)
     return not faults

@@ -16,6 +16,7 @@ _OUTCOMES = {
     "sweep": "str",
     "seconds": "float64",
     "artifact": "str",
+    "warning": "str",
 }
 # Programs may rely on these positions, so every later column follows them.
 _FORMAT_1 = (

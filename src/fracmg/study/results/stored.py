@@ -3,8 +3,7 @@
 import csv
 import json
 import re
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -41,10 +40,10 @@ def csv_text(frame: "pd.DataFrame") -> str:
     return safe.to_csv(index=False, lineterminator="\n")
 
 
-def endings(folder: Path) -> Counter[tuple[str, str]]:
-    """How many cases ended with each status and cause."""
+def result_rows(folder: Path) -> Iterator[dict[str, str]]:
+    """As text, for a run that has no need of pandas."""
     with (folder / RESULTS).open(encoding="utf-8", newline="") as file:
-        return Counter((row["status"], row["cause"]) for row in csv.DictReader(file))
+        yield from csv.DictReader(file)
 
 
 def load_results(folder: str | Path) -> "pd.DataFrame":
@@ -61,6 +60,7 @@ def load_results(folder: str | Path) -> "pd.DataFrame":
         {
             name: pd.Series(map(_READERS[kind], cells[name]), dtype=kind)
             for name, kind in COLUMNS.items()
+            if name in cells
         }
     )
 
@@ -71,7 +71,7 @@ def load_solution(folder: str | Path, row: int | None = None, **where: object) -
     if row is not None:
         cases = cases[cases.index == row]
     for name, value in where.items():
-        cases = cases[cases[checks.choice("column", name, COLUMNS)] == value]
+        cases = cases[cases[checks.choice("column", name, list(cases))] == value]
     if cases["artifact"].nunique() != 1:
         raise ValueError(f"{len(cases)} cases of {folder} match; choose exactly one")
     case = cases.iloc[0]

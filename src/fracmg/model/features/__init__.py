@@ -1,0 +1,1 @@
+"""Where a coefficient jumps, kinks, peaks or is singular."""
