@@ -65,3 +65,9 @@ def test_values_that_start_with_a_minus_are_taken_as_typed(tmp_path, monkeypatch
     assert main(["solve", "--beta", "0.5", *words]) == 0
     expected = solve(Problem(0.5, source="-(x > 0.5)", left=-1), 63)
     assert np.loadtxt("-u.csv", delimiter=",", skiprows=1)[:, 1] == pytest.approx(expected.u)
+
+
+def test_parameters_reach_the_formulas(capsys):
+    words = "solve --beta 0.5 --gamma 1 --right 3 --exact a*x^b --parameters a=3 b=0.5"
+    assert main(words.split()) == 0
+    assert float(capsys.readouterr().out.split()[-1]) < 1e-4

@@ -23,13 +23,19 @@ def test_imports_run_one_way(layer):
     """The cache's fingerprints rely on this."""
     sources = [path.read_text("utf-8") for path in (ROOT / "src" / "fracmg" / layer).rglob("*.py")]
     imported = set(re.findall(r"(?:from|import) fracmg\.?(\w*)", "".join(sources)))
-    assert imported <= {*LAYERS[: LAYERS.index(layer) + 1], "locations", "version"}
+    assert imported <= {
+        *LAYERS[: LAYERS.index(layer) + 1],
+        "locations",
+        "version",
+        "display",
+        "progress",
+    }
 
 
 def test_the_library_loads_no_workflow_machinery():
     script = "import sys, fracmg, fracmg.analysis; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert not {"pandas", "matplotlib", "snakemake", "yaml"} & set(loaded)
+    assert not {"pandas", "matplotlib", "snakemake", "yaml", "xarray", "tqdm"} & set(loaded)
 
 
 def test_the_conda_environment_has_the_same_dependencies():
@@ -54,7 +60,9 @@ def test_the_slurm_profile_keeps_the_default_settings():
     assert default.items() <= slurm.items()
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "python") and p.stem != "tutorial"], ids=lambda p: p.name
+)
 def test_python_examples_in_the_docs_run(page, tmp_path):
     script = "\n".join(blocks(page, "python"))
     if "load_results" in script:

@@ -14,7 +14,7 @@ from typing import NoReturn
 import numpy as np
 
 from fracmg import ConvergenceError, Problem, Solution, __version__, solve
-from fracmg.locations import CONFIG, SCHEMA, STUDIES
+from fracmg.locations import CONFIG, EXAMPLES, SCHEMA, STUDIES
 from fracmg.report.own_style import use_own_style
 from fracmg.study.computing.artifacts import write_atomically
 from fracmg.study.reading.fields import FIELDS, PROBLEM_KEYS, help_of
@@ -77,7 +77,14 @@ def _parser() -> argparse.ArgumentParser:
     for name, field in _FLAGS.items():
         flag, reading = f"--{name.replace('_', '-')}", field.kind.flag or {}
         one.add_argument(flag, required=name == "beta", help=help_of(field), **reading)
-    one.add_argument("--accuracy", type=typed_number, help="choose n for this absolute error")
+    one.add_argument(
+        *("--parameters", "--parameter"),
+        type=_named_number,
+        nargs="+",
+        action="extend",
+        metavar="NAME=VALUE",
+        help="named numbers for the formulas",
+    )
     one.add_argument("--out", type=Path, help="write x, u and r to this CSV file")
     one.add_argument("--plot", type=Path, help="plot u to this PNG, PDF or SVG file")
 
@@ -98,7 +105,20 @@ def _parser() -> argparse.ArgumentParser:
 
     init = commands.add_parser("init", help="write a commented example study")
     init.add_argument("file", type=Path, nargs="?", default=Path("study.yaml"))
+    init.add_argument(
+        "--example",
+        choices=sorted(path.name for path in EXAMPLES.iterdir()),
+        help="one with its data",
+    )
     return parser
+
+
+def _named_number(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), typed_number(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not as in well=0.3") from None
 
 
 def _protect_minus(argv: Sequence[str]) -> list[str]:
@@ -115,14 +135,15 @@ def _protect_minus(argv: Sequence[str]) -> list[str]:
 
 def _solve(options: argparse.Namespace) -> None:
     given = {name: value for name in _FLAGS if (value := getattr(options, name)) is not None}
-    problem = Problem(**{name: given.pop(name) for name in PROBLEM_KEYS if name in given})
+    arguments = {name: given.pop(name) for name in PROBLEM_KEYS if name in given}
+    problem = Problem(**arguments, parameters=dict(options.parameters or ()))
     for flag, path in (("--out", options.out), ("--plot", options.plot)):
         if path and (path.is_dir() or not path.parent.is_dir()):
             raise ValueError(f"{flag}: {path} is not a file in an existing folder")
     if options.plot and options.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise ValueError(f"--plot: {options.plot} must end in .png, .pdf or .svg")
     start = time.perf_counter()
-    solution = solve(problem, accuracy=options.accuracy, **given)
+    solution = solve(problem, **given)
     print(_summary(solution, time.perf_counter() - start))
     if options.out:
         table = io.BytesIO()
@@ -172,8 +193,15 @@ def _cache(options: argparse.Namespace) -> int:
 
 
 def _init(options: argparse.Namespace) -> None:
-    if options.file.exists():
-        raise ValueError(f"{options.file} exists already; name another file")
+    folder = EXAMPLES / (options.example or "")
+    study = folder / "study.yaml" if options.example else CONFIG / "example.yaml"
     for_editors = f"# yaml-language-server: $schema={SCHEMA.as_uri()}\n"
-    _save(options.file, for_editors.encode() + (CONFIG / "example.yaml").read_bytes())
+    files = {options.file: for_editors.encode() + study.read_bytes()}
+    for path in sorted(folder.glob(f"{options.example}-*.*")):
+        files[options.file.with_name(path.name)] = path.read_bytes()
+    for path in files:
+        if path.exists() or path.is_symlink():
+            raise ValueError(f"{path} exists already; name a file in another place")
+    for path, content in files.items():
+        _save(path, content)
     print(f"edit it, then: fracmg run {shlex.quote(str(options.file))}")

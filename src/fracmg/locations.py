@@ -9,5 +9,6 @@ SNAKEFILE = ROOT / "workflow" / "Snakefile"
 PROFILES = ROOT / "workflow" / "profiles"
 SCHEMA = ROOT / "workflow" / "schemas" / "study.schema.json"
 CONFIG = ROOT / "config"
+EXAMPLES = CONFIG / "examples"
 PUBLISHED = CONFIG / "published"
 STUDIES = ("paper", "beyond-paper")

@@ -115,3 +115,33 @@ def test_any_text_is_a_formula_or_a_value_error(text):
 def test_bad_fields_are_named(field, value):
     with pytest.raises(ValueError, match=f"^{field}"):
         Problem(**{"beta": 0.5, field: value})
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("2x", "2*x"),
+        ("2 pi x(1-x)(1+x)", "2*pi*x*(1-x)*(1+x)"),
+        ("sin x + 1", "sin(x)+1"),
+        ("x.^2 + x.*x", "x^2+x*x"),
+        ("3x² + x⁻¹", "3*x^2+x^-1"),
+        ("np.exp(-x) * math.pi", "exp(-x)*pi"),
+        ("Exp[-x]", "exp(-x)"),
+        ("1e-3x", "0.001*x"),
+    ],
+)
+def test_other_notations_with_one_meaning_are_read(written, meant):
+    assert parse_formula("source", written).text == parse_formula("source", meant).text
+
+
+@pytest.mark.parametrize("text", ["1/2x", "e^-2x", "x^2x", "sin 2x", "sin x^2", "|x|", "1 000"])
+def test_other_notations_are_shown_how_to_write(text):
+    with pytest.raises(ValueError, match=r"write|put brackets"):
+        parse_formula("source", text)
+
+
+def test_parameters_are_named_numbers():
+    assert_allclose(source_at("Well * x + κ", parameters={"well": 2, "κ": 1}), 2 * X + 1)
+    for bad in ({"x": 1}, {"exp": 1}, {"a b": 1}, {"a": "1"}, {"a": 1, "A": 2}, [1]):
+        with pytest.raises(ValueError, match=r"^parameters"):
+            Problem(0.5, parameters=bad)

@@ -1,5 +1,3 @@
-import json
-
 import pytest
 
 from fracmg.runner.batching import make_batches
@@ -37,7 +35,7 @@ def test_a_job_holds_only_its_share_of_a_large_study():
     tasks = tasks_of("{beta: 0.5, n: 7, exact: x, right: {from: 1, to: 12000, step: 1}}")
     by_key = {task.key: task for task in tasks}
     batch = [by_key[key] for key in make_batches(tasks, 1, 600)["solve_auto-1"].tasks]
-    order = json.loads(json.dumps(describe(batch)))
-    assert len(order["recipes"]) == 4000 + 2
+    order = describe(batch)
+    assert order.count('"solve_auto"') == len(batch) == 4000
     assert restore_tasks(order) == batch
     assert restore_tasks(order)[0].needs["system"].needs == batch[0].needs["system"].needs

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fracmg import ConvergenceError, Mesh, Problem, gallery, solve
@@ -146,3 +147,10 @@ def test_a_layer_that_doubles_cannot_resolve_is_warned_of():
 def test_a_solution_is_not_evaluated_outside_its_domain():
     with pytest.raises(ValueError, match="outside the domain"):
         solve(Problem(0.5), 3)([0.5, 1.01])
+
+
+def test_a_solution_plots_itself_and_becomes_a_labelled_array():
+    solution = solve(gallery.ramp(0.9), 255)
+    (line,) = solution.plot(Figure().subplots()).lines
+    assert_array_equal(line.get_ydata(), solution.u)
+    assert solution.to_xarray().interp(x=0.3).item() == pytest.approx(solution(0.3))

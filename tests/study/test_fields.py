@@ -20,7 +20,7 @@ def validate(text):
 
 
 def test_every_argument_of_a_problem_is_declared():
-    assert {field.name for field in dataclasses.fields(Problem)} <= set(PROBLEM_KEYS)
+    assert {field.name for field in dataclasses.fields(Problem)} <= {*PROBLEM_KEYS, "parameters"}
 
 
 def test_every_field_is_in_the_manual():

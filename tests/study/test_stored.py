@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import ROOT
 
 from fracmg import Mesh, Problem, assemble
-from fracmg.study import load_results, load_solution
+from fracmg.study import load_dataset, load_results, load_solution
 from fracmg.study.computing import codecs
 from fracmg.study.computing.artifacts import (
     is_complete,
@@ -77,3 +77,8 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(tmp_path):
     with pytest.raises(OSError, match="No space"):
         write_atomically(tmp_path / "a", fill_the_disk, tmp_path)
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a": b"old"}
+
+
+def test_results_of_format_1_become_a_dataset():
+    u = load_dataset(FORMAT_1)["u"]
+    assert_array_equal(u[1], load_solution(FORMAT_1, 1)(u["x"]))

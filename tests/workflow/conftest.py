@@ -43,7 +43,14 @@ def finished(tmp_path_factory):
     """Not to be changed: the undisturbed run that others are compared with."""
     project = Project(tmp_path_factory.mktemp("finished"))
     written = project.run()
-    assert written == {"meshes": 2, "systems": 2, "solutions": 4, "references": 2, "errors": 4}
+    assert written == {
+        "meshes": 2,
+        "systems": 2,
+        "solutions": 4,
+        "references": 2,
+        "errors": 4,
+        "quantities": 4,
+    }
     return project
 
 

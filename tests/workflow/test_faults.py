@@ -111,7 +111,11 @@ def test_a_case_that_kills_its_process_costs_no_other(fresh, tmp_path):
     assert results["status"].tolist() == ["failed", "ok", "ok", "ok"]
     assert "killed by SIGKILL" in results["cause"][0]
     # Once another study has computed the case, this one must not keep its failure.
-    assert fresh.run(text=fresh.text.replace("base", "other")) == {"solutions": 1, "errors": 1}
+    assert fresh.run(text=fresh.text.replace("base", "other")) == {
+        "solutions": 1,
+        "errors": 1,
+        "quantities": 1,
+    }
     assert not fresh.run(text=fresh.text.replace("other", "base"))
     assert load_results(fresh.out / "base")["converged"].all()
 

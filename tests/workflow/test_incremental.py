@@ -9,7 +9,14 @@ from support import ROOT, untimed
 
 from fracmg.study import load_results
 
-EVERYTHING = {"meshes": 2, "systems": 2, "solutions": 4, "references": 2, "errors": 4}
+EVERYTHING = {
+    "meshes": 2,
+    "systems": 2,
+    "solutions": 4,
+    "references": 2,
+    "errors": 4,
+    "quantities": 4,
+}
 
 
 @pytest.mark.parametrize("flags", [(), ("--keep-going",)])
@@ -46,7 +53,11 @@ def test_a_reordered_respelled_and_renamed_study_shares_every_case(project):
 
 
 def test_a_new_tolerance_keeps_meshes_and_assembly(project):
-    assert project.run(text=project.text + "  tolerance: 1e-9\n") == {"solutions": 4, "errors": 4}
+    assert project.run(text=project.text + "  tolerance: 1e-9\n") == {
+        "solutions": 4,
+        "errors": 4,
+        "quantities": 4,
+    }
 
 
 def test_forcing_a_rule_recomputes_it(project):
@@ -77,9 +88,14 @@ def test_deleted_truncated_and_corrupt_files_are_rebuilt(project, finished):
             "solvers/paper/pgmres.py",
             "_COARSEST = 3",
             "_COARSEST = 15",
-            {"solutions": 4, "references": 2, "errors": 4},
+            {"solutions": 4, "references": 2, "errors": 4, "quantities": 4},
         ),
-        ("discretisation/load.py", "_ROUNDS = 12", "_ROUNDS = 11", EVERYTHING | {"meshes": 0}),
+        (
+            "discretisation/quadrature.py",
+            "_ROUNDS = 40",
+            "_ROUNDS = 39",
+            EVERYTHING | {"meshes": 0},
+        ),
         ("version.py", '= "', '= "1', EVERYTHING),
     ],
 )

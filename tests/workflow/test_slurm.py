@@ -120,7 +120,14 @@ def test_two_hundred_cases_on_slurm(cluster, fresh):
     assert not fresh.run()  # a local run finds the cluster's results in the cache
 
     written = fresh.run(*FLAGS, text=STUDY.replace("0.9]", "0.9, 0.6]"), env=cluster)
-    assert written == {"meshes": 4, "systems": 20, "solutions": 40, "references": 20, "errors": 40}
+    assert written == {
+        "meshes": 4,
+        "systems": 20,
+        "solutions": 40,
+        "references": 20,
+        "errors": 40,
+        "quantities": 40,
+    }
 
 
 @pytest.mark.parametrize(

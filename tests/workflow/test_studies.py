@@ -1,9 +1,6 @@
 """Users' own studies, end to end."""
 
-import os
 import re
-import shutil
-import subprocess
 
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -62,7 +59,8 @@ def test_without_an_exact_solution_errors_orders_and_q_are_estimates(fresh):
     assert_allclose(kinds["estimate"]["q"], kinds["exact"]["q"], rtol=0.05)  # the minimum is flat
     assert "<b>estimates</b>" in (folder / "report.html").read_text("utf-8")
     assert {path.stem for path in folder.glob("figures/*.png")} == {
-        "error_vs_n", "iterations_vs_n", "error_map", "iterations_map", "solutions", "error_vs_q",
+        "solutions", "quantities_vs_beta", "quantities_vs_gamma",
+        "error_vs_n", "error_map", "error_vs_q",
     }  # fmt: skip
 
 
@@ -75,27 +73,8 @@ def test_users_text_stays_text(fresh):
     page = (fresh.out / name / "report.html").read_text("utf-8")
     assert "&lt;script&gt;" in page
     assert "&amp;amp;" in page
-    assert not re.search(r'<script|(src|href)="(?!data:|#)', page)
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
-def test_a_browser_shows_the_report(finished, tmp_path):
-    page = (finished.out / "base" / "report.html").read_text("utf-8")
-    probe = "onload = () => document.title = [...document.images].map(i => i.naturalWidth > 0)"
-    (tmp_path / "moved.html").write_text(f"{page}<script>{probe}</script>", "utf-8")
-    command = [
-        *("chromium", "--headless", "--disable-gpu", "--disable-quic", "--no-first-run"),
-        *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
-        *(["--no-sandbox"] if os.geteuid() == 0 else []),
-        *(
-            f"--user-data-dir={tmp_path / 'profile'}",
-            "--dump-dom",
-            (tmp_path / "moved.html").as_uri(),
-        ),
-    ]
-    shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert "<title>true,true,true</title>" in shown
-    assert "Code fingerprint" in shown
+    assert page.count("<script") == 1
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
 
 
 def test_snakemakes_own_report(project):

@@ -139,3 +139,17 @@ rule errors:
         **BATCH,
     run:
         study.execute(output, log, threads, resources.attempt)
+
+
+rule quantities:
+    """Extremes, the integral, end fluxes, probes and the misfit of a solution."""
+    input:
+        study.after(*SOLVES),
+    output:
+        receipt=study.receipt("quantities"),
+    log:
+        study.log(),
+    resources:
+        **BATCH,
+    run:
+        study.execute(output, log, threads, resources.attempt)

@@ -4,7 +4,9 @@
 rule aggregate:
     """results.csv, with a row for each case."""
     input:
-        study.after(rules.mesh, *SOLVES, rules.errors, rules.q_search, rules.spectra),
+        study.after(
+            rules.mesh, *SOLVES, rules.errors, rules.quantities, rules.q_search, rules.spectra
+        ),
     output:
         results=report(
             update(study.output("results.csv")),
@@ -14,6 +16,20 @@ rule aggregate:
         receipt=study.receipt("aggregate", "aggregate"),
     log:
         study.log("aggregate"),
+    localrule: True
+    run:
+        study.execute(output, log, threads)
+
+
+rule dataset:
+    """solutions.nc, with all solutions on one grid."""
+    input:
+        study.after(rules.aggregate),
+    output:
+        solutions=update(study.output("solutions.nc")),
+        receipt=study.receipt("dataset", "dataset"),
+    log:
+        study.log("dataset"),
     localrule: True
     run:
         study.execute(output, log, threads)

@@ -81,3 +81,11 @@ def blaming(name: str) -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
+
+
+def near_miss(word: str, known: Collection[str]) -> str:
+    """The known word that `word` misspells or cuts short, if there is one."""
+    cut_short = [name for name in known if len(word) > 2 and name.startswith(word)]
+    return next(
+        iter(difflib.get_close_matches(word[:100], known, n=1, cutoff=0.75) + cut_short), ""
+    )

@@ -1,7 +1,9 @@
 """Formulas as text: parsed into a tree that is checked and interpreted, never executed."""
 
 import ast
+import keyword
 import math
+import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
@@ -12,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from fracmg.model import checks
+from fracmg.model.spelling import respelled
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 200
@@ -22,6 +25,7 @@ def heaviside(x: Any) -> Any:
 
 
 VARIABLES = ("x", "r", "beta", "gamma")
+RESERVED = (*VARIABLES, "t", "y", "beta_y", "gamma_y")
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 _FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     **{
@@ -63,7 +67,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Or: np.logical_or,
 }
 _SPELLINGS = str.maketrans(
-    {"^": "**", "−": "-", "–": "-", "×": "*", "β": "beta", "γ": "gamma", "π": "pi"}
+    {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "β": "beta", "γ": "gamma", "π": "pi"}
 )
 
 
@@ -125,18 +129,17 @@ def names_in(tree: ast.expr) -> frozenset[str]:
 
 
 @lru_cache(maxsize=1024)
-def parse_formula(field: str, text: str, known: tuple[str, ...] = VARIABLES) -> Formula:
+def parse_formula(field: str, text: str, known: tuple[str, ...] | None = VARIABLES) -> Formula:
+    """`known` are the variables that it may use; any, if None."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"{field}: a formula may have {MAX_LENGTH} characters, got {len(text)}")
     source = " ".join(text.lower().translate(_SPELLINGS).split())
     try:
         if "#" in source:  # Python's parser would drop the rest as a comment
             raise ValueError("'#' is not allowed")
-        with warnings.catch_warnings(action="ignore", category=SyntaxWarning):
-            tree = ast.parse(source, mode="eval").body
-        _normalise(tree, known, depth=0)
+        tree = _read(source, known)
     except SyntaxError as error:
-        cause = error.msg
+        cause = f"{error.msg}; write it as in 2 * x^2 + exp(-x)"
     except (RecursionError, MemoryError):
         cause = "it is nested too deeply"
     except ValueError as error:
@@ -148,7 +151,45 @@ def parse_formula(field: str, text: str, known: tuple[str, ...] = VARIABLES) -> 
     raise ValueError(f"{field}: cannot read the formula {shown!r}: {cause}")
 
 
-def _normalise(node: ast.expr, known: Collection[str], depth: int) -> None:
+def name_in_formulas(name: str) -> str:
+    return unicodedata.normalize("NFKC", name.lower().translate(_SPELLINGS))
+
+
+def checked_parameters(parameters: object) -> dict[str, float]:
+    if not isinstance(parameters, Mapping):
+        raise ValueError(f"parameters must map names to numbers, got {parameters!r}")
+    seen = set()
+    for name in parameters:
+        word = name_in_formulas(name) if isinstance(name, str) else ""
+        if not word.isidentifier() or keyword.iskeyword(word):
+            raise ValueError(f"parameters: {name!r} is not a name that a formula can use")
+        if word in (*RESERVED, *_CONSTANTS, *_FUNCTIONS):
+            raise ValueError(f"parameters: {name!r} would hide what {word} means in a formula")
+        if word in seen:
+            raise ValueError(f"parameters: {name!r} is given twice; formulas ignore letter case")
+        seen.add(word)
+    return {name: checks.real(f"parameters: {name}", value) for name, value in parameters.items()}
+
+
+def _read(source: str, known: Collection[str] | None) -> ast.expr:
+    def checked(text: str, names: Collection[str] | None = known) -> ast.expr:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(text, mode="eval").body
+        _normalise(tree, names, depth=0)
+        return tree
+
+    try:
+        return checked(source)
+    except SyntaxError:
+        return checked(respelled(source, _FUNCTIONS))
+    except ValueError as fault:
+        try:  # an unknown name before a bracket is a misspelt function, not a factor
+            return checked(respelled(source, _FUNCTIONS), names=known or VARIABLES)
+        except (SyntaxError, ValueError):
+            raise fault from None
+
+
+def _normalise(node: ast.expr, known: Collection[str] | None, depth: int) -> None:
     """Refuse all but arithmetic, and make every number a float, so that 9^9^9 just overflows."""
     if depth > MAX_DEPTH:
         raise ValueError(f"it is nested more than {MAX_DEPTH} deep")
@@ -157,7 +198,8 @@ def _normalise(node: ast.expr, known: Collection[str], depth: int) -> None:
         case ast.Constant(number) if type(number) in (int, float):
             node.value = checks.real("a number", number)
         case ast.Name(name):
-            checks.choice("name", name, (*known, *_CONSTANTS))
+            if known is not None or name in _FUNCTIONS:
+                checks.choice("name", name, (*(VARIABLES if known is None else known), *_CONSTANTS))
         case ast.Call(ast.Name(name), children, []):
             arity = _FUNCTIONS[checks.choice("function", name, _FUNCTIONS)][0]
             if len(children) != arity:

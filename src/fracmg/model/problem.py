@@ -1,12 +1,14 @@
 """The boundary value problem."""
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from fracmg.model import checks
 from fracmg.model.coefficient import Coefficient, Profile, make_profile
+from fracmg.model.formula import checked_parameters, name_in_formulas
 from fracmg.model.functions import warn_of_a_default_r
 from fracmg.model.table import Table, is_series
 
@@ -21,6 +23,7 @@ class Problem:
     `source` (f), `diffusivity` (K > 0) and `exact` (u, if known) are each a number, a formula as
     text, a `Table`, `f(x)` or `f(x, r)`, where r is the exactly known distance to the right end.
     `breakpoints` are places where a function jumps or peaks too narrowly for a scan to see.
+    `parameters` are named numbers for the formulas.
     """
 
     beta: float
@@ -33,6 +36,7 @@ class Problem:
     exact: Coefficient | None = None
     _: KW_ONLY
     breakpoints: Sequence[float] = ()
+    parameters: Mapping[str, float] | None = dataclasses.field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         domain = checks.interval("domain", self.domain)
@@ -43,6 +47,9 @@ class Problem:
             "right": checks.real("right", self.right),
             "domain": domain,
             "breakpoints": _places("breakpoints", self.breakpoints, domain),
+            "parameters": None
+            if self.parameters is None
+            else checked_parameters(self.parameters) or None,
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -63,6 +70,9 @@ def length(problem: Problem) -> float:
 
 def profile_of(problem: Problem, field: str) -> Profile:
     constants = {"beta": problem.beta, "gamma": problem.gamma}
+    constants |= {
+        name_in_formulas(name): value for name, value in (problem.parameters or {}).items()
+    }
     return make_profile(field, getattr(problem, field), problem.domain, constants)
 
 

@@ -26,7 +26,7 @@ def _paper_tables(material: Material) -> list[Table]:
 
 
 def _comparison_tables(material: Material) -> list[Table]:
-    return [comparison_table(material.results), summary_table(material.results)]
+    return [comparison_table(material.results), summary_table(material.results, material.study)]
 
 
 def _spectra_tables(material: Material) -> list[Table]:

@@ -30,7 +30,7 @@ def paper_plots(material: Material) -> Iterator[Plot]:
 
 def comparison_plots(material: Material) -> Iterator[Plot]:
     yield from _comparison_plots(material.results[material.results["converged"]])
-    yield from search_plots(*material)
+    yield from search_plots(material.results, material.graph, material.cache)
 
 
 def _convergence_plots(solved: pd.DataFrame) -> Iterator[Plot]:

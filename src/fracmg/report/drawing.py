@@ -26,7 +26,7 @@ _LABELS = {
     "estimate": "estimated largest nodal error",
     "iterations": "iterations",
 }
-_LOGARITHMIC = ("n", "e_inf", "estimate", "tolerance", "s(n)")
+_LOGARITHMIC = ("n", "e_inf", "estimate", "tolerance", "accuracy", "s(n)")
 _MOST_TICKS = 11
 
 
@@ -34,6 +34,7 @@ class Plot(NamedTuple):
     name: str
     caption: str
     figure: Figure
+    section: str = "Figures"  # of the report
 
     def render(self, kind: str) -> bytes:
         """Without a date, so that equal plots are equal files."""
@@ -146,13 +147,36 @@ def log_y(axes: Axes) -> None:
         axes.yaxis.set_minor_locator(NullLocator())
 
 
+def scale_x(axes: Axes, values: pd.Series) -> None:
+    """Logarithmic for values that span several powers of ten."""
+    if 0 < 100 * values.min() <= values.max():
+        axes.set_xscale("log")
+
+
+def axis_label(column: str) -> str:
+    return _LABELS.get(column, column)
+
+
 def name_axes(figure: Figure, x: str, y: str) -> None:
-    x, y = _LABELS.get(x, x), _LABELS.get(y, y)
+    x, y = axis_label(x), axis_label(y)
     if len(figure.axes) == 1:
         figure.axes[0].set(xlabel=x, ylabel=y)
     else:
         figure.supxlabel(x, fontsize=10)
         figure.supylabel(y, fontsize=10)
+
+
+def cell_map(axes: Axes, cells: pd.DataFrame, norm: Normalize) -> Any:
+    """Equal cells, whatever the spacing of their values."""
+    image = axes.pcolormesh(cells.to_numpy(), norm=norm, rasterized=cells.size > 500)
+    for axis, ticks in ((axes.xaxis, cells.columns), (axes.yaxis, cells.index)):
+        labels = [f"{tick:.4g}" for tick in ticks]
+        fitting = 36 // (1 + max(map(len, labels))) if axis is axes.xaxis else _MOST_TICKS
+        step = math.ceil(len(ticks) / min(fitting, _MOST_TICKS))
+        axis.set_ticks(np.arange(len(ticks))[::step] + 0.5, labels[::step])
+    axes.grid(visible=False)
+    axes.tick_params(labelsize=8)
+    return image
 
 
 def heat_maps(frame: pd.DataFrame, x: str, y: str, value: str, panel: Sequence[str]) -> Figure:
@@ -163,10 +187,7 @@ def heat_maps(frame: pd.DataFrame, x: str, y: str, value: str, panel: Sequence[s
     low, high = min(m.min().min() for m in maps), max(m.max().max() for m in maps)
     norm = LogNorm(low, high) if value in _LOGARITHMIC else Normalize(low - 0.5, high + 0.5)
     for axes, (title, _), cells in zip(grid, parts, maps, strict=True):
-        image = axes.pcolormesh(cells.to_numpy(), norm=norm, rasterized=cells.size > 500)
-        for axis, ticks in ((axes.xaxis, cells.columns), (axes.yaxis, cells.index)):
-            step = math.ceil(len(ticks) / _MOST_TICKS)
-            axis.set_ticks(np.arange(len(ticks))[::step] + 0.5, [f"{t:g}" for t in ticks[::step]])
+        image = cell_map(axes, cells, norm)
         if value == "iterations" and max(cells.shape) <= _MOST_TICKS:
             for (row, column), count in np.ndenumerate(cells.to_numpy()):
                 ink = "white" if norm(count) < 0.55 else "black"
@@ -174,8 +195,6 @@ def heat_maps(frame: pd.DataFrame, x: str, y: str, value: str, panel: Sequence[s
                 axes.text(
                     column + 0.5, row + 0.5, text, color=ink, ha="center", va="center", size=8
                 )
-        axes.grid(visible=False)
-        axes.tick_params(labelsize=8)
         axes.set_title(title, fontsize=10)
     name_axes(figure, x, y)
     whole = None if value in _LOGARITHMIC else MaxNLocator(integer=True, min_n_ticks=1)

@@ -11,6 +11,8 @@ from fracmg.solvers.solution import Solution
 from fracmg.study.computing.cache import Cache
 from fracmg.study.computing.codecs import unpack_solution
 from fracmg.study.computing.tasks import TaskGraph
+from fracmg.study.reading.definition import Study
+from fracmg.study.results.swept import Axes
 
 if TYPE_CHECKING:  # matplotlib is slow to import, so it is loaded only where plots are drawn
     from fracmg.report.drawing import Plot
@@ -22,6 +24,11 @@ class Material(NamedTuple):
     results: pd.DataFrame
     graph: TaskGraph
     cache: Cache
+    study: Study
+
+    @property
+    def axes(self) -> Axes:
+        return Axes(self.results, self.study.parameters)
 
     def solution(self, row: int) -> Solution:
         return unpack_solution(self.cache.fetch(self.graph.cases[row].solution))
@@ -33,14 +40,20 @@ class Layout(NamedTuple):
 
 
 def _sweep_plots(material: Material) -> Iterable["Plot"]:
+    from fracmg.report.answer_plots import answer_plots
     from fracmg.report.search_plot import search_plots
     from fracmg.report.sweep_plots import sweep_plots
 
-    yield from sweep_plots(material.results, material.solution)
-    yield from search_plots(*material)
+    yield from answer_plots(material)
+    yield from sweep_plots(material.results, material.axes)
+    yield from search_plots(material.results, material.graph, material.cache)
 
 
-LAYOUTS = {"sweep": Layout(lambda material: [summary_table(material.results)], _sweep_plots)}
+LAYOUTS = {
+    "sweep": Layout(
+        lambda material: [summary_table(material.results, material.study)], _sweep_plots
+    )
+}
 # Parts that any study may have, whatever its layout; they come first.
 SECTIONS: dict[str, Layout] = {}
 

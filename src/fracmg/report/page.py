@@ -2,25 +2,33 @@
 
 import base64
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from fracmg.report.lead import best_case, equation, study_data
 from fracmg.report.tables import Table
+from fracmg.study.reading.definition import Study
 
 _MOST_ROWS = 2000  # of one table; its CSV file has them all
+_MOST_SORTABLE, _PAGE_ROWS = 20_000, 100
 _MOST_FAULTS = 50
 
 
+class Picture(NamedTuple):
+    section: str
+    caption: str
+    png: bytes
+
+
 def render_page(
-    title: str,
+    study: Study,
     results: pd.DataFrame,
     tables: list[Table],
-    pictures: dict[str, bytes],
+    pictures: list[Picture],
     provenance: dict[str, Any],
 ) -> str:
-    """`pictures` holds PNG files by caption."""
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -28,9 +36,18 @@ def render_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    sections: dict[str, list[tuple[str, str]]] = {}
+    for section, caption, png in pictures:
+        sections.setdefault(section, []).append((caption, base64.b64encode(png).decode()))
     faults = results[results["status"] != "ok"]
     return templates.get_template("page.html").render(
-        title=title,
+        title=study.title,
+        equation=equation(study),
+        data=study_data(study, results),
+        best=best_case(study, results),
+        warned=results["warning"][results["warning"] != ""].tolist(),
+        page_rows=_PAGE_ROWS,
+        most_sortable=_MOST_SORTABLE,
         cases=len(results),
         counts=results["status"].value_counts().to_dict(),
         estimated=(results["error_kind"] == "estimate").any(),
@@ -39,6 +56,6 @@ def render_page(
         leading=[table for table in tables if table.lead],
         tables=[table for table in tables if table.headings and not table.lead],
         most_rows=_MOST_ROWS,
-        pictures={caption: base64.b64encode(png).decode() for caption, png in pictures.items()},
+        sections=sections,
         provenance=provenance,
     )

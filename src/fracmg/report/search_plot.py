@@ -16,10 +16,10 @@ from fracmg.report.drawing import (
     panels,
     style,
 )
-from fracmg.report.sweep_table import swept
 from fracmg.study.computing.cache import Cache
 from fracmg.study.computing.tasks import TaskGraph
 from fracmg.study.reading.fields import PROBLEM_KEYS
+from fracmg.study.results.swept import swept
 
 _PANEL_AXES = tuple(dict.fromkeys(["gamma", *PROBLEM_KEYS]))  # γ first, as in the paper
 
@@ -29,7 +29,7 @@ def search_plots(results: pd.DataFrame, graph: TaskGraph, cache: Cache) -> Itera
     if searched.empty:
         return
     lines = swept(searched, ("mesh", "n", "quadrature"))
-    parts = grouped(searched, swept(searched, _PANEL_AXES))
+    parts = grouped(searched, swept(searched, [name for name in _PANEL_AXES if name in searched]))
     names = [name for name, _ in grouped(searched, lines)]
     figure, grid = panels(min(len(parts), MAX_PANELS))
     for axes, (title, part) in zip(grid, parts, strict=False):
@@ -49,4 +49,4 @@ def search_plots(results: pd.DataFrame, graph: TaskGraph, cache: Cache) -> Itera
         caption += " Errors and q_opt are estimates, from a finer solve."
     if len(parts) > MAX_PANELS or len(names) > MAX_LINES:
         caption += " Only the first searches are drawn."
-    yield Plot("error_vs_q", caption, figure)
+    yield Plot("error_vs_q", caption, figure, "The search for q")

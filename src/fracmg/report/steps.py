@@ -1,4 +1,4 @@
-"""The last four rules of the workflow. Each yields the files of its output, by name."""
+"""The last rules of the workflow. Each yields the files of its output, by name."""
 
 import json
 import platform
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fracmg.report.layouts import Material, parts_of
 from fracmg.report.own_style import use_own_style
-from fracmg.report.page import render_page
+from fracmg.report.page import Picture, render_page
 from fracmg.report.tables import Table
 from fracmg.study.computing.artifacts import FORMAT_VERSION
 from fracmg.study.computing.cache import Cache
@@ -16,7 +16,9 @@ from fracmg.study.computing.fingerprint import fingerprint
 from fracmg.study.computing.tasks import TaskGraph
 from fracmg.study.reading.definition import Study
 from fracmg.study.results.aggregate import collect_results
-from fracmg.study.results.stored import PAGE, PROVENANCE, RESULTS, csv_text, load_results
+from fracmg.study.results.columns import columns_of
+from fracmg.study.results.dataset import make_dataset
+from fracmg.study.results.stored import DATASET, PAGE, PROVENANCE, RESULTS, csv_text, load_results
 from fracmg.version import __version__
 
 Files = Iterator[tuple[str, bytes]]
@@ -36,12 +38,20 @@ def _provenance(study: Study) -> bytes:
         "versions": versions | {library: version(library) for library in _LIBRARIES},
         "code_fingerprint": fingerprint("analysis"),
         "files": study.files,
+        "columns": columns_of(study),
+        "parameters": study.parameters,
     }
     return json.dumps(provenance, indent=2, ensure_ascii=False).encode()
 
 
+def _dataset(study: Study, graph: TaskGraph, cache: Cache) -> Files:
+    material = Material(load_results(study.name), graph, cache, study)
+    dataset = make_dataset(material.results, study.parameters, material.solution)
+    yield DATASET, bytes(dataset.to_netcdf(engine="scipy"))
+
+
 def _tables(study: Study, graph: TaskGraph, cache: Cache) -> Files:
-    for table in _study_tables(study, Material(load_results(study.name), graph, cache)):
+    for table in _study_tables(study, Material(load_results(study.name), graph, cache, study)):
         yield f"tables/{table.name}.csv", csv_text(table.data).encode()
         if table.headings:
             yield f"tables/{table.name}.md", table.markdown().encode()
@@ -50,9 +60,9 @@ def _tables(study: Study, graph: TaskGraph, cache: Cache) -> Files:
 
 def _plots(study: Study, graph: TaskGraph, cache: Cache) -> Files:
     use_own_style()
-    captions, material = {}, Material(load_results(study.name), graph, cache)
+    captions, material = {}, Material(load_results(study.name), graph, cache, study)
     for plot in (plot for part in parts_of(study.layout) for plot in part.plots(material)):
-        captions[plot.name] = plot.caption
+        captions[plot.name] = plot.section, plot.caption
         for kind in ("png", "pdf"):
             yield f"figures/{plot.name}.{kind}", plot.render(kind)
     yield _CAPTIONS, json.dumps(captions, indent=2, ensure_ascii=False).encode()
@@ -61,12 +71,13 @@ def _plots(study: Study, graph: TaskGraph, cache: Cache) -> Files:
 def _report(study: Study, graph: TaskGraph, cache: Cache) -> Files:
     folder, results = Path(study.name), load_results(study.name)
     captions = json.loads((folder / _CAPTIONS).read_bytes())
-    pictures = {
-        text: (folder / "figures" / f"{name}.png").read_bytes() for name, text in captions.items()
-    }
+    pictures = [
+        Picture(section, caption, (folder / "figures" / f"{name}.png").read_bytes())
+        for name, (section, caption) in captions.items()
+    ]
     provenance = _provenance(study)  # again, since a new title or comment reruns only this far
-    tables = _study_tables(study, Material(results, graph, cache))
-    page = render_page(study.title, results, tables, pictures, json.loads(provenance))
+    tables = _study_tables(study, Material(results, graph, cache, study))
+    page = render_page(study, results, tables, pictures, json.loads(provenance))
     yield PAGE, page.encode()
     yield PROVENANCE, provenance
 
@@ -77,6 +88,7 @@ def _study_tables(study: Study, material: Material) -> list[Table]:
 
 STEPS: dict[str, Callable[[Study, TaskGraph, Cache], Files]] = {
     "aggregate": _aggregate,
+    "dataset": _dataset,
     "tables": _tables,
     "plots": _plots,
     "report": _report,

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -27,6 +28,7 @@ _LATEX_ESCAPES = {
     **{"ε": r"$\varepsilon$", "λ": r"$\lambda$", "π": r"$\pi$", "β": r"$\beta$", "γ": r"$\gamma$"},
     **{"√": r"$\surd$", "₁": "$_1$", "₂": "$_2$", "⌊": r"$\lfloor$", "⌋": r"$\rfloor$"},
 }
+_ERRORS = ("e_inf", "e_rel", "e_opt", "e_beta")
 _ROWS_PER_PAGE = 40
 # \@nodocument is \relax once a document has begun, so the file also compiles on its own.
 _LATEX_FRAME = r"""% Compile this file as it is, or \input it: it needs no package.
@@ -55,6 +57,7 @@ class Table:
     breaks: frozenset[int] = frozenset()  # the rows that start a block
     lead: str = ""  # a heading under which it opens the report
     alarms: tuple[str, ...] = ("failed", "unconverged")  # cells to show in red
+    sortable: bool = False
 
     def markdown(self) -> str:
         above = [heading for heading, columns in self.groups for _ in range(columns)]
@@ -92,20 +95,25 @@ class Table:
         return "\n".join(lines)
 
 
-def plain_table(name: str, caption: str, data: pd.DataFrame) -> Table:
-    """One row for each row of `data`."""
-    columns = [[cell(column, value) for value in data[column]] for column in data]
+def plain_table(
+    name: str, caption: str, data: pd.DataFrame, rounded: Collection[str] = ()
+) -> Table:
+    """One row for each row of `data`; the columns `rounded` show six digits."""
+    columns = [
+        [cell(column, value, 6 if column in rounded else 10) for value in data[column]]
+        for column in data
+    ]
     headings = [HEADINGS.get(column, column) for column in data]
     return Table(name, caption, data, headings, [list(row) for row in zip(*columns, strict=True)])
 
 
-def cell(column: str, value: Any) -> str:
+def cell(column: str, value: Any, digits: int = 10) -> str:
     if pd.isna(value):
         return "–"
     if isinstance(value, float):
-        if column.startswith("e_"):
+        if column in _ERRORS:
             return scientific(value, 1)
-        return f"{value:.1f}" if column in ("order", "q_opt", "q_beta") else f"{value:.10g}"
+        return f"{value:.1f}" if column in ("order", "q_opt", "q_beta") else f"{value:.{digits}g}"
     return str(value)
 
 

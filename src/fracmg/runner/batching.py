@@ -19,6 +19,8 @@ class Batch(NamedTuple):
     after: list[str]  # the batches that compute what it needs
     mem_mb: int
     minutes: int
+    seconds: float
+    size: int
 
 
 def make_batches(tasks: list[Task], cores: int, batch_seconds: float | None) -> dict[str, Batch]:
@@ -39,6 +41,8 @@ def make_batches(tasks: list[Task], cores: int, batch_seconds: float | None) -> 
                 after=sorted({home[key] for key in needs if key in home}),
                 mem_mb=math.ceil((_BASE_MEMORY + 1.3 * max(map(memory, group))) / 1e6),
                 minutes=5 + math.ceil(_CLUSTER_SLOWNESS * sum(map(seconds, group)) / 60),
+                seconds=sum(map(seconds, group)),
+                size=len(group),
             )
             home |= {task.key: f"{stage}-{number}" for task in group}
     return batches

@@ -16,6 +16,8 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import NoReturn
 
+from fracmg.progress import is_terminal, say
+
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _CRASHES = (signal.SIGKILL, signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT)
 
@@ -37,7 +39,7 @@ def run_job(out: Path, folder: Path, job: str, log: Path, threads: int, attempt:
                 _idle[folder, threads].put(worker)
                 return value
             began |= state == "task"
-            if state == "note":
+            if state == "note" or (state == "working" and not is_terminal()):
                 say(f"        {job}: {value}")
             cause = value if state == "stopped" else ""
         if not began or -worker.wait() not in _CRASHES:
@@ -83,7 +85,3 @@ def _worker(out: Path, folder: Path, threads: int) -> Worker:
         atexit.register(worker.wait)
         atexit.register(worker.terminate)
         return worker
-
-
-def say(line: str) -> None:
-    sys.stderr.write(line + "\n")  # in one piece, since jobs end at the same time

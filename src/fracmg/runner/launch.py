@@ -9,7 +9,8 @@ from pathlib import Path
 
 from fracmg.locations import PROFILES, SNAKEFILE
 from fracmg.model.limits import make_room_for_threads
-from fracmg.runner.dispatch import interruptions, say, stop_on_signals
+from fracmg.progress import say
+from fracmg.runner.dispatch import interruptions, stop_on_signals
 from fracmg.runner.plan import Plan
 from fracmg.study.computing import lock
 from fracmg.study.computing.scratch import take_over

@@ -18,6 +18,7 @@ from fracmg.study.results.stored import result_rows
 
 # `fracmg run` plans once to see if there is anything to do, and the Snakefile plans again.
 _graph_of = cache(TaskGraph)
+_STEP_SECONDS = 1.5
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Plan:
             tasks = [_graph_of(study).tasks[key] for key in batch.tasks]
             for task in tasks:
                 forget_failure(out / CACHE / task.path)
-            (folder / f"{name}.json").write_text(json.dumps(describe(tasks)))
+            (folder / f"{name}.json").write_text(describe(tasks))
         (folder / "study.json").write_text(json.dumps(study.files))
         outline = {name: batch._replace(tasks=[]) for name, batch in self.batches.items()}
         saved = replace(self, batches=outline, scratch=str(scratch))
@@ -84,6 +85,17 @@ class Plan:
     def saved(cls, folder: Path) -> "Plan":
         stored = json.loads((folder / "plan.json").read_bytes())
         return cls(**stored | {"batches": {k: Batch(*b) for k, b in stored["batches"].items()}})
+
+    def share_done(self, folder: Path) -> float:
+        """By estimated time. A journal has two lines for each task that has ended."""
+        done = _STEP_SECONDS * sum(
+            (folder / step).exists() and any((folder / step).iterdir()) for step in self.stale_steps
+        )
+        for journal in folder.glob("*.journal"):
+            batch = self.batches[journal.stem]
+            done += batch.seconds * min(1, journal.read_bytes().count(b"\n") // 2 / batch.size)
+        total = sum(batch.seconds for batch in self.batches.values())
+        return done / (total + _STEP_SECONDS * max(1, len(self.stale_steps)))
 
     def is_closing(self, attempt: int) -> bool:
         """The last of three or more attempts only records what was killed, so it cannot be."""

@@ -5,7 +5,7 @@ import secrets
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +15,8 @@ from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
 
 from fracmg.model import checks
-from fracmg.runner.dispatch import run_job, say, stop_on_signals
+from fracmg.progress import is_terminal, say, watching
+from fracmg.runner.dispatch import run_job, stop_on_signals
 from fracmg.runner.launch import BAD_INPUT, load_once
 from fracmg.runner.plan import Plan
 from fracmg.study.computing.fingerprint import digest
@@ -35,7 +36,7 @@ class Run:
     """
 
     def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
-        self._workflow, self._config = workflow, config
+        self._workflow, self._config, self._bar = workflow, config, ExitStack()
         self._out = Path(config.get("out", "results" if is_module(workflow) else "."))
         with _refusals():
             named = _named_study(workflow, config)
@@ -132,15 +133,21 @@ class Run:
         done = len(list(self._folder.glob("*/*.done")))
         jobs = len(self._plan.batches) + len(self._plan.stale_steps)
         seconds = time.perf_counter() - start
-        say(f"[{done}/{max(done, jobs)}] {receipt.stem}: {word} in {seconds:.1f} s")
+        if not is_terminal():
+            say(f"[{done}/{max(done, jobs)}] {receipt.stem}: {word} in {seconds:.1f} s")
 
     def begin(self) -> None:
         stop_on_signals()
+        self._bar.enter_context(watching(self._name, lambda: self._plan.share_done(self._folder)))
         if self._workflow.output_settings.quiet and not self._plan.remote:
             logger.setLevel(logging.WARNING)  # --quiet leaves two lines for each job
 
+    def end(self) -> None:
+        self._bar.close()
+
     def conclude_or_fail(self) -> None:
         """The end of a run under plain `snakemake`."""
+        self.end()
         finished = all(is_sealed(self._study, self._out / self._name, step) for step in READS)
         if finished and not conclude(self._study, self._out.absolute()):
             raise WorkflowError("some cases have no result; their causes are in results.csv")

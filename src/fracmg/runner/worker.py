@@ -1,7 +1,7 @@
 """A process that does jobs, one after another, until its standard input ends.
 
 It works in the output folder. A request is a line of JSON: [job, log file, attempt]. The answers
-are lines of JSON, [state, value]: "task" before each, at times a "note", and "done" or "stopped".
+are lines of JSON, [state, value]: "task" before each, "working" or "note", and "done" or "stopped".
 """
 
 import json
@@ -68,7 +68,7 @@ def _study(folder: Path) -> tuple[Study, TaskGraph]:
 
 def _compute(batch: str, folder: Path, store: Cache, plan: Plan, attempt: int) -> str:
     """A journal outlives a kill: a task that it shows as begun is tried last, once an attempt."""
-    tasks = restore_tasks(json.loads((folder / f"{batch}.json").read_bytes()))
+    tasks = restore_tasks((folder / f"{batch}.json").read_text())
     with (folder / f"{batch}.journal").open("a+", buffering=1) as journal:
         journal.seek(0)
         states = dict(line.split() for line in journal)  # the attempt, "computed" or "failed"
@@ -90,7 +90,7 @@ def _compute(batch: str, folder: Path, store: Cache, plan: Plan, attempt: int) -
                 traceback.print_exc()
             journal.write(f"{task.key} {states[task.key]}\n")
             if time.monotonic() - last_word > _PROGRESS_SECONDS:
-                _answer("note", f"{position} of {len(to_try)}")
+                _answer("working", f"{position} of {len(to_try)}")
                 last_word = time.monotonic()
     lost = [task for task in tasks if states.get(task.key) not in ("computed", "failed")]
     if lost and attempt <= plan.retries:

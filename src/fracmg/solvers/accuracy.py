@@ -46,7 +46,9 @@ class _Try(NamedTuple):
     flux: float  # in the middle of one piece
 
 
-def solve_to_accuracy(problem: Problem, accuracy: float, settings: Settings) -> Solution:
+def solve_to_accuracy(
+    problem: Problem, accuracy: float, settings: Settings, report: Callable[[float], None]
+) -> Solution:
     """Refine until the error is below `accuracy`; if it cannot be, the result has a cause."""
     survey, beta = Survey(problem, FINE_SCAN), problem.beta
     # The paper's solvers need the milder grading.
@@ -82,6 +84,7 @@ def solve_to_accuracy(problem: Problem, accuracy: float, settings: Settings) -> 
         ):
             break
         cells = 2 * cells
+        report(min(1, accuracy / estimate.bound) ** (1 / 3))  # at the rate of a third order
         if settings.tolerance is None and size:
             wanted = max(_TIGHTEST, accuracy / size / 100)
             tolerance = min(METHODS[settings.solver].tolerance, wanted)

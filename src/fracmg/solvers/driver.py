@@ -10,6 +10,7 @@ from fracmg.model.limits import unresolved_layer
 from fracmg.model.mesh import Mesh
 from fracmg.model.problem import Problem
 from fracmg.model.survey import Survey
+from fracmg.progress import progress
 from fracmg.solvers.accuracy import Settings, solve_to_accuracy
 from fracmg.solvers.methods import METHODS, require_room, solve_system
 from fracmg.solvers.multigrid.solver import MAX_ITERATIONS
@@ -51,7 +52,8 @@ def solve(
     if accuracy is not None:
         accuracy = checks.positive("accuracy", accuracy)
         settings = Settings(solver, quadrature, tolerance, max_iterations)
-        solution = solve_to_accuracy(problem, accuracy, settings)
+        with progress("solve") as report:
+            solution = solve_to_accuracy(problem, accuracy, settings, report)
     else:
         survey = Survey(problem)
         if n is not None:

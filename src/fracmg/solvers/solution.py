@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fracmg.discretisation.quadrature import integrate
+from fracmg.display import axes_or_new, draw_curve, labelled
 from fracmg.model.arrays import Array
 from fracmg.model.features.of_function import FINE_SCAN, SCAN
 from fracmg.model.mesh import Mesh, locate, middles_of, nodes_of
@@ -68,6 +69,18 @@ class Solution:
         between = integrate(self._survey.source, self._survey.features, starts, ends)
         flux = self.midpoint_flux[cell] + np.where(ahead, between, -between)
         return flux.reshape(np.shape(x))[()]
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw u on matplotlib axes, new ones by default, and return them."""
+        ax = axes_or_new(ax)
+        draw_curve(ax, self)
+        ax.set(xlabel="x", ylabel="u")
+        return ax
+
+    def to_xarray(self) -> Any:
+        """u as an `xarray.DataArray`, with one value for each distinct x."""
+        x = np.unique(self.x)
+        return labelled(self(x), self.problem, x=x)
 
     def __repr__(self) -> str:
         state = f"NOT converged: {self.cause}" if self.cause else "converged"

@@ -14,6 +14,7 @@ from fracmg.study.computing.artifacts import (
     read_artifact,
     write_artifact,
 )
+from fracmg.study.computing.fingerprint import without_data
 from fracmg.study.computing.stages import COMPUTE
 from fracmg.study.computing.tasks import Task
 
@@ -49,7 +50,8 @@ class Cache:
             cause = str(error) if expected else f"{type(error).__name__}: {error}"
             mark_failed(path, cause, self.scratch)
             raise TaskFailedError(cause) from error
-        origin = {"stage": task.stage, "spec": task.spec, "seconds": time.perf_counter() - start}
+        origin: dict[str, object] = {"stage": task.stage, "spec": without_data(task.spec)}
+        origin["seconds"] = time.perf_counter() - start
         needed = {name: need.path for name, need in task.needs.items()}
         artifact = Artifact(facts | origin | {"needs": needed}, arrays)
         write_artifact(path, artifact, self.scratch)

@@ -1,17 +1,18 @@
 """Estimates of a task's time and memory, from which jobs are sized."""
 
 from fracmg.model.limits import MAX_DENSE_UNKNOWNS
+from fracmg.solvers.accuracy import MAX_CELLS
 from fracmg.solvers.methods import METHODS, peak_memory
 from fracmg.study.computing.tasks import Task
 
 
 def seconds(task: Task) -> float:
     """A rough time on one core."""
-    n = task.spec["n"]
+    n = _size(task)
     if _is_refused(task):
         return 1e-3
     match task.stage:
-        case "mesh" | "errors":
+        case "mesh" | "errors" | "quantities":
             return 1e-3 + 5e-7 * n
         case "q_search":
             return len(task.spec["candidates"]) * (2e-3 + 7e-6 * n)
@@ -25,12 +26,14 @@ def seconds(task: Task) -> float:
 
 
 def memory(task: Task) -> float:
-    n = task.spec["n"]
+    n = _size(task)
     if task.stage == "spectra":
         return 2e8 + 32 * n**2
     if _is_refused(task):
         return peak_memory("auto", n)
-    if task.stage == "solve_pfcgs":  # dense strips, if most of the mesh is not uniform
+    if (
+        task.stage == "solve_pfcgs" and task.needs
+    ):  # dense strips, if most of the mesh is not uniform
         return peak_memory("pfcgs", n) + 40 * n * min(
             n, task.needs["mesh"].spec.get("n1", MAX_DENSE_UNKNOWNS)
         )
@@ -38,4 +41,15 @@ def memory(task: Task) -> float:
 
 
 def _is_refused(task: Task) -> bool:
-    return "solver" in task.spec and task.spec["n"] > METHODS[task.spec["solver"]].max_unknowns
+    return (
+        "solver" in task.spec
+        and (task.spec.get("n") or 0) > METHODS[task.spec["solver"]].max_unknowns
+    )
+
+
+def _size(task: Task) -> int:
+    """For an accuracy: the unknowns of all levels, as a problem with a few features needs them."""
+    if accuracy := task.spec.get("accuracy"):
+        most = METHODS[task.spec.get("solver", "auto")].max_unknowns
+        return int(min(2000 + 60 * accuracy ** (-1 / 3), 2 * MAX_CELLS, most))
+    return task.spec["n"]

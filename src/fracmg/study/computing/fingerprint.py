@@ -5,6 +5,7 @@ import json
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from fracmg.locations import PACKAGE, PUBLISHED
 from fracmg.version import __version__
@@ -16,13 +17,22 @@ _LAYERS: dict[str, list[str | Path]] = {
     "solvers": ["solvers"],
     "analysis": ["analysis"],
     "study": ["study"],
-    "report": ["report", "paper", PUBLISHED],
+    "report": ["report", "paper", "display.py", PUBLISHED],
 }
-_LIBRARIES = {"model": ["numpy", "scipy"], "study": ["pandas"], "report": ["matplotlib"]}
+_LIBRARIES = {"model": ["numpy", "scipy"], "study": ["pandas", "xarray"], "report": ["matplotlib"]}
 
 
 def digest(*parts: object) -> str:
-    return content_digest(json.dumps(parts, sort_keys=True).encode())
+    return content_digest(json.dumps(parts, sort_keys=True, default=_by_key).encode())
+
+
+def _by_key(data: Any) -> dict[str, str]:
+    return {"data": data.key}
+
+
+def without_data(spec: object) -> Any:
+    """With only the digest of each table in it."""
+    return json.loads(json.dumps(spec, default=_by_key))
 
 
 def content_digest(content: bytes) -> str:
@@ -42,6 +52,10 @@ def fingerprint(layer: str) -> str:
     files = [
         file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path])
     ]
-    sources = [file for file in files if file.suffix in (".py", ".html", ".csv") and file.is_file()]
+    sources = [
+        file
+        for file in files
+        if file.suffix in (".py", ".html", ".js", ".css", ".csv") and file.is_file()
+    ]
     libraries = [version(library) for library in _LIBRARIES.get(layer, [])]
     return digest(below, libraries, [file_digest(file) for file in sources])

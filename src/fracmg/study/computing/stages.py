@@ -9,11 +9,11 @@ import numpy as np
 
 from fracmg.analysis.errors import nodal_errors
 from fracmg.analysis.grading import optimal_grading
+from fracmg.analysis.quantities import misfit, quantities, sampled
 from fracmg.analysis.spectra import asymmetry, eigenvalues, symbol_samples
 from fracmg.discretisation.system import discretise
 from fracmg.model.auto_mesh import auto_mesh
 from fracmg.model.mesh import Mesh
-from fracmg.model.problem import Problem
 from fracmg.model.survey import Survey
 from fracmg.solvers.driver import solve
 from fracmg.solvers.methods import METHODS, require_room, solve_system
@@ -35,7 +35,7 @@ def _build_mesh(spec: Spec, q: Any) -> Mesh:
     n = spec["n"]
     match spec["kind"]:
         case "auto":
-            return auto_mesh(Survey(Problem(**spec["problem"])), n)
+            return auto_mesh(Survey(codecs.problem_from(spec["problem"])), n)
         case "uniform":
             return Mesh.uniform(n)
         case "graded":
@@ -48,28 +48,35 @@ def _build_mesh(spec: Spec, q: Any) -> Mesh:
 
 
 def _assemble(spec: Spec, mesh: Artifact) -> Artifact:
-    survey, nodes = Survey(Problem(**spec["problem"])), codecs.unpack_mesh(mesh)
+    survey, nodes = Survey(codecs.problem_from(spec["problem"])), codecs.unpack_mesh(mesh)
     packed = codecs.pack_system(discretise(survey, nodes, spec["quadrature"]))
     return Artifact({"warning": survey.unresolved(nodes)}, packed.arrays)
 
 
-def _solve(spec: Spec, mesh: Artifact, system: Artifact) -> Artifact:
+def _solve(spec: Spec, mesh: Artifact | None = None, system: Artifact | None = None) -> Artifact:
+    if not (mesh and system):
+        settings = {name: value for name, value in spec.items() if name != "problem"}
+        return codecs.pack_solution(
+            solve(codecs.problem_from(spec["problem"]), check=False, **settings)
+        )
     require_room(spec["solver"], spec["n"], assembled=True)
-    unpacked = codecs.unpack_system(system, Problem(**spec["problem"]), codecs.unpack_mesh(mesh))
+    unpacked = codecs.unpack_system(
+        system, codecs.problem_from(spec["problem"]), codecs.unpack_mesh(mesh)
+    )
     solution = solve_system(unpacked, spec["solver"], spec["tolerance"], spec["max_iterations"])
     facts, arrays = codecs.pack_solution(solution)
     return Artifact(facts | {"warning": system.facts["warning"]}, arrays)
 
 
 def _reference(spec: Spec) -> Artifact:
-    problem = Problem(**spec["problem"])
+    problem = codecs.problem_from(spec["problem"])
     n = max(spec["n"], Survey(problem).ample_cells() - 1)
     return codecs.pack_solution(solve(problem, n))
 
 
 def _q_search(spec: Spec, reference: Artifact | None = None) -> Artifact:
     found = optimal_grading(
-        Problem(**spec["problem"]),
+        codecs.problem_from(spec["problem"]),
         partial(_build_mesh, spec),
         spec["candidates"],
         quadrature=spec["quadrature"],
@@ -82,12 +89,25 @@ def _errors(spec: Spec, solution: Artifact, reference: Artifact | None = None) -
     if solution.facts["cause"]:
         return Artifact({"e_inf": None, "e_rel": None}, {})
     errors = nodal_errors(
-        codecs.unpack_solution(solution, spec["exact"]),
+        codecs.unpack_solution(solution, spec["exact"], spec["parameters"]),
         codecs.unpack_solution(reference) if reference else None,
     )
     return Artifact(
         {name: None if math.isnan(e) else e for name, e in errors._asdict().items()}, {}
     )
+
+
+def _quantities(spec: Spec, solution: Artifact) -> Artifact:
+    if solution.facts["cause"]:
+        return Artifact({"values": {}, "probes": []}, {})
+    solved, probes = codecs.unpack_solution(solution), np.array(spec["probes"])
+    values = quantities(solved)
+    if spec["observations"]:
+        values["misfit"] = misfit(solved, spec["observations"].columns)
+    at_probes = (
+        sampled(solved, dict(zip("xy", probes.T, strict=False))).tolist() if probes.size else []
+    )
+    return Artifact({"values": values, "probes": at_probes}, {})
 
 
 def _spectra(spec: Spec) -> Artifact:
@@ -109,4 +129,5 @@ COMPUTE: dict[str, Callable[..., Artifact]] = {
     "assemble": _assemble,
     **{f"solve_{solver}": _solve for solver in METHODS},
     "errors": _errors,
+    "quantities": _quantities,
 }

@@ -1,7 +1,10 @@
 """The graph of computations that a study needs. A task's key is a digest of all that it reads."""
 
+import json
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from fracmg.analysis.errors import reference_size
 from fracmg.model.mesh import capped_grading, grading_for
@@ -9,6 +12,7 @@ from fracmg.solvers.methods import METHODS
 from fracmg.study.computing.fingerprint import digest, fingerprint
 from fracmg.study.reading.definition import Study
 from fracmg.study.reading.fields import Case, Reach, method_of, problem_of
+from fracmg.study.reading.measured import Data
 from fracmg.study.reading.spectra_spec import Grid
 
 
@@ -26,6 +30,7 @@ STAGES = {
     "assemble": Stage("systems", "discretisation"),
     **{f"solve_{solver}": Stage("solutions", "solvers") for solver in METHODS},
     "errors": Stage("errors", "analysis"),
+    "quantities": Stage("quantities", "analysis"),
 }
 
 
@@ -42,9 +47,10 @@ class Task:
         return f"{STAGES[self.stage].folder}/{self.key[:2]}/{self.key}.npz"
 
 
-def describe(tasks: list[Task]) -> dict[str, Any]:
-    """The tasks and all that they need as plain data, so that a job can do without the study."""
+def describe(tasks: list[Task]) -> str:
+    """The tasks and all that they need as two lines of JSON, so that a job needs no study."""
     recipes: dict[str, Any] = {}
+    tables: dict[str, Data] = {}
 
     def add(task: Task) -> str:
         if task.key not in recipes:
@@ -52,23 +58,35 @@ def describe(tasks: list[Task]) -> dict[str, Any]:
             recipes[task.key] = task.stage, task.spec, needs
         return task.key
 
-    return {"wanted": [add(task) for task in tasks], "recipes": recipes}
+    def once(data: Data) -> dict[str, str]:
+        return {"$data": tables.setdefault(data.key, data).key}
+
+    order = json.dumps([[add(task) for task in tasks], recipes], default=once)
+    columns = {key: data.columns for key, data in tables.items()}
+    return f"{json.dumps(columns, default=list)}\n{order}"
 
 
-def restore_tasks(description: dict[str, Any]) -> list[Task]:
+def restore_tasks(description: str) -> list[Task]:
+    columns, order = description.split("\n")
+    tables = {
+        key: Data(key, {name: np.array(column) for name, column in table.items()})
+        for key, table in json.loads(columns).items()
+    }
+    wanted, recipes = json.loads(order, object_hook=lambda d: tables.get(d.get("$data", ""), d))
     tasks: dict[str, Task] = {}
-    for key, (stage, spec, needs) in description["recipes"].items():
+    for key, (stage, spec, needs) in recipes.items():
         tasks[key] = Task(key, stage, spec, {name: tasks[need] for name, need in needs.items()})
-    return [tasks[key] for key in description["wanted"]]
+    return [tasks[key] for key in wanted]
 
 
 class CaseTasks(NamedTuple):
-    search: Task | None
-    mesh: Task
-    system: Task
     solution: Task
-    reference: Task | None
-    errors: Task | None
+    search: Task | None = None
+    mesh: Task | None = None
+    system: Task | None = None
+    reference: Task | None = None
+    errors: Task | None = None
+    quantities: Task | None = None
 
 
 class TaskGraph:
@@ -76,7 +94,7 @@ class TaskGraph:
 
     def __init__(self, study: Study) -> None:
         self.tasks: dict[str, Task] = {}
-        self.cases = [self._add_case(case, study.estimate_errors) for case in study.cases]
+        self.cases = [self._add_case(case, study) for case in study.cases]
         self.spectra = {
             kind: self._add_spectra(kind, grids) for kind, grids in study.spectra.items()
         }
@@ -87,29 +105,39 @@ class TaskGraph:
         key = digest(stage, fingerprint(STAGES[stage].layer), spec, inputs)
         return self.tasks.setdefault(key, Task(key, stage, spec, needs))
 
-    def _add_case(self, case: Case, estimate_errors: bool) -> CaseTasks:
-        problem, measured = (problem_of(case, r) for r in (Reach.SOLUTION, Reach.ERRORS))
-        n, mesh_spec, exact = case["n"], case["mesh"], measured["exact"]
-        assembly, searched = method_of(case, Reach.SYSTEM), mesh_spec.q == "opt"
+    def _add_case(self, case: Case, study: Study) -> CaseTasks:
+        if case["accuracy"]:
+            spec = {"problem": problem_of(case, Reach.SOLUTION), "accuracy": case["accuracy"]}
+            spec |= method_of(case, Reach.SYSTEM) | method_of(case, Reach.SOLUTION)
+            tasks = CaseTasks(self._add(f"solve_{case['solver']}", spec))
+        else:
+            tasks = self._add_solve(case, study.estimate_errors)
+        size = {"n": case["n"], "accuracy": case["accuracy"]}
+        if case["exact"] or tasks.reference:
+            problem = problem_of(case, Reach.ERRORS)
+            spec = {"exact": problem["exact"], "parameters": problem["parameters"], **size}
+            errors = self._add("errors", spec, solution=tasks.solution, reference=tasks.reference)
+            tasks = tasks._replace(errors=errors)
+        spec = study.questions._asdict() | size
+        return tasks._replace(quantities=self._add("quantities", spec, solution=tasks.solution))
 
-        reference = search = errors = None
-        if exact is None and (estimate_errors or searched):
+    def _add_solve(self, case: Case, estimate_errors: bool) -> CaseTasks:
+        problem, n, mesh_spec = problem_of(case, Reach.SOLUTION), case["n"], case["mesh"]
+        assembly, searched = method_of(case, Reach.SYSTEM), mesh_spec.q == "opt"
+        reference = search = None
+        if case["exact"] is None and (estimate_errors or searched):
             reference = self._add("reference", {"problem": problem, "n": reference_size(n)})
         recipe = _mesh_recipe(case)
         if searched:
             candidates = sorted({capped_grading(q, n, mesh_spec.cap) for q in mesh_spec.search})
-            spec = {"problem": measured, "candidates": candidates, **assembly}
+            spec = {"problem": problem_of(case, Reach.ERRORS), "candidates": candidates, **assembly}
             search = self._add("q_search", recipe | spec, reference=reference)
         mesh = self._add("mesh", recipe, search=search)
         spec = {"problem": problem_of(case, Reach.SYSTEM), "n": n, **assembly}
         system = self._add("assemble", spec, mesh=mesh)
         spec = {"problem": problem, "n": n, **method_of(case, Reach.SOLUTION)}
         solution = self._add(f"solve_{case['solver']}", spec, mesh=mesh, system=system)
-        if exact is not None or reference:
-            errors = self._add(
-                "errors", {"exact": exact, "n": n}, solution=solution, reference=reference
-            )
-        return CaseTasks(search, mesh, system, solution, reference, errors)
+        return CaseTasks(solution, search, mesh, system, reference)
 
     def _add_spectra(self, kind: str, grids: list[Grid]) -> list[Task]:
         wanted = "eigenvalues" if kind == "eigenvalues" else "asymmetry"

@@ -1,18 +1,22 @@
 """One axis of a sweep: a value, a list or a range."""
 
+import warnings
 from collections.abc import Callable
+from decimal import Decimal
 from typing import TypeVar
 
 from fracmg.study.reading.entries import Entry, StudyError, normal_key
 
 MAX_CASES = 100_000
 
+_NO_RANGE = {"kind", "table"}
+_SLACK = Decimal("1e-9")  # of a range, by which its steps may miss its end
 _END = {"type": ["number", "string"]}
 RANGE_DEFINITION = {
-    "description": "Evenly spaced values, both ends included",
+    "description": "Values by a step, a count or a factor, both ends included",
     "type": "object",
-    "properties": {"from": _END, "to": _END, "step": _END},
-    "required": ["from", "to", "step"],
+    "properties": {"from": _END, "to": _END, "step": _END, "count": _END, "factor": _END},
+    "required": ["from", "to"],
     "additionalProperties": False,
 }
 RANGE_SCHEMA = {"$ref": "#/definitions/range"}
@@ -22,6 +26,7 @@ Value = TypeVar("Value")
 
 def axis(name: str, entry: Entry, parse: Callable[[Entry], Value]) -> list[Value]:
     """The distinct values, in the order given. A list may hold ranges."""
+    entry.refuse_doubt()
     _refuse_ambiguous_comma(name, entry, parse)
     items = entry.value if isinstance(entry.value, list) else [entry]
     if not items:
@@ -40,19 +45,58 @@ def require_few(entry: Entry, count: int) -> None:
 
 
 def _is_range(entry: Entry) -> bool:
-    return isinstance(entry.value, dict) and "kind" not in map(normal_key, entry.value)
+    return isinstance(entry.value, dict) and not _NO_RANGE & set(map(normal_key, entry.value))
 
 
 def _range(name: str, entry: Entry) -> list[Entry]:
     """In decimal arithmetic, so that steps of 0.1 give 0.3 and reach their end."""
-    keys = ("from", "to", "step")
-    parts = entry.mapping(f"the range of {name}", keys, required=keys)
-    start, stop, step = (parts[key].decimal(f"{name}: {key}") for key in keys)
-    if step == 0 or (stop - start) / step < 0:
-        raise entry.fault(f"{name}: a step of {step} does not lead from {start} to {stop}")
-    count = int((stop - start) / step) + 1
-    require_few(entry, count)
-    return [Entry(f"{start + k * step:e}", entry.place) for k in range(count)]
+    ways = {"step": _by_step, "count": _by_count, "factor": _by_factor}
+    parts = entry.mapping(f"the range of {name}", ("from", "to", *ways), required=("from", "to"))
+    if len(given := [key for key in ways if key in parts]) != 1:
+        raise entry.fault(f"the range of {name} needs step, count or factor, and only one of them")
+    start, stop, by = (parts[key].decimal(f"{name}: {key}") for key in ("from", "to", *given))
+    try:
+        values = ways[given[0]](start, stop, by, entry)
+    except StudyError:
+        raise
+    except (ValueError, ArithmeticError) as error:
+        cause = error if isinstance(error, ValueError) else "its numbers are too large"
+        raise entry.fault(f"{name}: {cause}") from None
+    return [Entry(f"{value:e}", entry.place) for value in values]
+
+
+def _by_step(start: Decimal, stop: Decimal, step: Decimal, entry: Entry) -> list[Decimal]:
+    if step == 0 or (steps := (stop - start) / step) < 0:
+        raise ValueError(f"a step of {step} does not lead from {start} to {stop}")
+    if 0 < steps < 1 - _SLACK:
+        advice = f"a step of {step} passes {stop} at once; to multiply by it, write factor: {step}"
+        if step >= 2 and steps < 0.1:
+            raise ValueError(advice)
+        warnings.warn(f"{entry.place}: {advice}", stacklevel=1)
+    return _taken(steps, stop, entry, lambda k: start + k * step)
+
+
+def _by_count(start: Decimal, stop: Decimal, count: Decimal, entry: Entry) -> list[Decimal]:
+    if count != int(count) or count < (1 if start == stop else 2):
+        raise ValueError(f"count must be a whole number of at least 2, got {count}")
+    return _taken(count - 1, stop, entry, lambda k: start + k * (stop - start) / (count - 1 or 1))
+
+
+def _by_factor(start: Decimal, stop: Decimal, factor: Decimal, entry: Entry) -> list[Decimal]:
+    if factor <= 0 or factor == 1 or start * stop <= 0 or (stop / start - 1) * (factor - 1) < 0:
+        raise ValueError(f"a factor of {factor} does not lead from {start} to {stop}")
+    return _taken((stop / start).ln() / factor.ln(), stop, entry, lambda k: start * factor**k)
+
+
+def _taken(
+    steps: Decimal, stop: Decimal, entry: Entry, value: Callable[[int], Decimal]
+) -> list[Decimal]:
+    whole = int(steps * (1 + _SLACK))
+    require_few(entry, whole + 1)
+    return [
+        *map(value, range(whole)),
+        stop if abs(steps - whole) <= _SLACK * steps else value(whole),
+    ]
 
 
 def _refuse_ambiguous_comma(name: str, entry: Entry, parse: Callable[[Entry], object]) -> None:

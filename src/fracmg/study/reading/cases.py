@@ -1,50 +1,160 @@
 """Cases, and their expansion from a sweep or a table."""
 
 import math
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cache
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
+from fracmg.model import checks
+from fracmg.model.coefficient import make_profile
+from fracmg.model.formula import VARIABLES, checked_parameters, name_in_formulas
+from fracmg.model.table import Table
 from fracmg.solvers.driver import DEFAULT_UNKNOWNS
 from fracmg.solvers.methods import METHODS
 from fracmg.study.reading.axes import require_few
-from fracmg.study.reading.entries import Entry
+from fracmg.study.reading.entries import Entry, StudyError, normal_key
 from fracmg.study.reading.fields import FIELDS, Case
+from fracmg.study.reading.kinds import TableFile, Term, number
+from fracmg.study.reading.measured import Reader, read_coefficient
+from fracmg.study.reading.outcomes import is_outcome
 
-Axes = dict[str, list[Any]]
+Axes = dict[str, list[Any]]  # by a field's key, or a parameter's name as formulas have it
+
+_TAKEN = ("u", "case", "parameters", "probes", "observations", "times", "dimensions")
 
 
-def parse_axes(entries: dict[str, Entry]) -> Axes:
-    return {key: FIELDS[key].kind.values(key, entry) for key, entry in entries.items()}
+class Group(NamedTuple):
+    """Axes whose product is a part of a study."""
+
+    axes: Axes
+    where: Entry
+    sweep: str = ""
+    notes: tuple[tuple[str, str], ...] = ()
+
+
+class AxisReader:
+    """Reads the fields and parameters of one study, and each of its tables once."""
+
+    def __init__(self, read_file: Reader) -> None:
+        self.spellings: dict[str, str] = {}  # of the parameters
+        self.used: set[str] = set()  # the names in the formulas so far
+        self._data = cache(
+            lambda name, file, column: read_coefficient(name, read_file(file), file, column)
+        )
+
+    def fields(self, entries: dict[str, Entry]) -> Axes:
+        axes = {key: FIELDS[key].kind.values(key, entry) for key, entry in entries.items()}
+        for key, values in axes.items():
+            with entries[key].blamed():
+                values[:] = [self._completed(key, v) if isinstance(v, Term) else v for v in values]
+        return axes
+
+    def parameters(self, entries: dict[str, Entry]) -> Axes:
+        axes: Axes = {}
+        for name, entry in entries.items():
+            with entry.blamed():
+                checked_parameters({name: 0})
+            word = name_in_formulas(name)
+            if word in (*FIELDS, *_TAKEN) or is_outcome(word):
+                raise entry.fault(f"parameters: {name!r} would hide the key or column {word}")
+            if word in axes:
+                raise entry.fault(f"parameters: {name!r} is given twice")
+            self.spellings.setdefault(word, name)
+            axes[word] = number().values(name, entry)
+        return axes
+
+    def is_parameter(self, name: str) -> bool:
+        word = name_in_formulas(name)
+        return word in self.spellings or (word in self.used and word not in VARIABLES)
+
+    def section(self, name: str, entry: Entry, known: Iterable[str]) -> Axes:
+        """The fields `known`; parameters may stand among them, or under `parameters`."""
+        if not isinstance(entry.value, dict):
+            entry.mapping(name, list(known))
+        assert isinstance(entry.value, dict)
+        own = {key: part for key, part in entry.value.items() if normal_key(key) in known}
+        fields, axes = self.fields(entry._replace(value=own).mapping(name, list(known))), Axes()
+        for key, part in entry.value.items():
+            if key in own:
+                found = {normal_key(key): fields[normal_key(key)]}
+            elif normal_key(key) == "parameters":
+                found = self.declared(part)
+            elif normal_key(key) in FIELDS:
+                raise part.fault(f"{key} belongs in sweep, not in {name}")
+            elif self.is_parameter(key):
+                found = self.parameters({key: part})
+            else:
+                entry._replace(value={key: part}).mapping(name, [*known, *self.spellings])
+            axes |= found
+        return axes
+
+    def declared(self, entry: Entry) -> Axes:
+        if not isinstance(entry.value, dict):
+            raise entry.fault("parameters must hold 'name: values' pairs")
+        return self.parameters(entry.value)
+
+    def _completed(self, name: str, term: Term) -> Term:
+        self.used.update(term.names)
+        if not isinstance(table := term.value, TableFile):
+            return term
+        return replace(term, value=table._replace(data=self._data(name, table.file, table.column)))
 
 
 def count_cases(axes: Axes) -> int:
     return math.prod(map(len, axes.values()))
 
 
-def expand(axes: Axes, where: Entry, sweep: str = "") -> list[Case]:
+def expand(group: Group, spellings: dict[str, str]) -> list[Case]:
     """The Cartesian product, with the last axis varying fastest."""
+    axes, where = group.axes, group.where
     require_few(where, count_cases(axes))
     if "beta" not in axes:
         raise where.fault("beta is not given")
-    defaults = {name: field.default for name, field in FIELDS.items()} | {"sweep": sweep}
+    if "accuracy" in axes and {"n", "mesh"} & set(axes):
+        raise where.fault("give accuracy in place of n and mesh, not with them")
+    names = [name for name in axes if name not in FIELDS]
+    _require_known_names(axes, [*VARIABLES, *names])
+    _require_sound_tables(axes)
+    defaults = {name: field.default for name, field in FIELDS.items()}
+    defaults |= {"sweep": group.sweep, "notes": group.notes}
+    cases = []
     with where.blamed():
-        return [
-            _completed(defaults | dict(zip(axes, values, strict=True)))
-            for values in product(*axes.values())
-        ]
+        for values in product(*axes.values()):
+            case = defaults | dict(zip(axes, values, strict=True))
+            case["parameters"] = {spellings[name]: case.pop(name) for name in names}
+            cases.append(_completed(case))
+    return cases
 
 
-def row_axes(row: dict[str, Entry]) -> Axes:
-    """A table's row as axes. A cell is one value, so a decimal comma is never a list."""
-    return parse_axes(
-        {
-            key: entry if FIELDS[key].kind.structured else entry._replace(value=[entry])
-            for key, entry in row.items()
-        }
-    )
+def _require_known_names(axes: Axes, known: list[str]) -> None:
+    for key, values in axes.items():
+        for term in (value for value in values if isinstance(value, Term)):
+            for name in term.names:
+                try:
+                    checks.choice("name", name, known)
+                except ValueError as error:
+                    raise StudyError(
+                        f"{term.place}: {key}: {error}; give others under parameters"
+                    ) from None
+
+
+def _require_sound_tables(axes: Axes) -> None:
+    for key, values in axes.items():
+        for term in (value for value in values if isinstance(value, Term)):
+            if isinstance(table := term.value, TableFile) and table.data:
+                with Entry("", f"{term.place}: {table.file}").blamed():
+                    given = Table(
+                        table.data.columns["x"], table.data.columns["values"], kind=table.kind
+                    )
+                    for domain in axes.get("domain", [FIELDS["domain"].default]):
+                        make_profile(key, given, domain, {})
 
 
 def _completed(case: Case) -> Case:
+    if case["accuracy"]:
+        return case
     n, mesh = case["n"], case["mesh"]
     if n and mesh.n and n != mesh.n:
         raise ValueError(f"n is {n}, but the mesh {mesh.describe()} has n = {mesh.n}")

@@ -2,25 +2,21 @@
 
 import re
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from fracmg.locations import CONFIG, STUDIES
+from fracmg.model.formula import VARIABLES
 from fracmg.model.limits import unresolved_layer
-from fracmg.study.reading.axes import MAX_CASES, require_few
-from fracmg.study.reading.cases import (
-    Axes,
-    count_cases,
-    expand,
-    parse_axes,
-    row_axes,
-)
-from fracmg.study.reading.entries import Entry
+from fracmg.study.reading.axes import RANGE_SCHEMA, require_few
+from fracmg.study.reading.case_table import read_cases, require_note
+from fracmg.study.reading.cases import AxisReader, Group, count_cases, expand
+from fracmg.study.reading.entries import Entry, normal_key
 from fracmg.study.reading.fields import FIELDS, PROBLEM_KEYS, Case
+from fracmg.study.reading.measured import Reader
+from fracmg.study.reading.questions import Questions, parse_questions
 from fracmg.study.reading.spectra_spec import Grid, parse_spectra
-from fracmg.study.reading.table import parse_table
 from fracmg.study.reading.text import read_text
 from fracmg.study.reading.yaml_file import parse_yaml
 
@@ -40,6 +36,12 @@ KEYS: dict[str, dict[str, Any]] = {
     "sweep": _SWEEP,
     "sweeps": {"description": "several sweeps, by name", "additionalProperties": _SWEEP},
     "cases": {"description": "a table with a case in each row", "type": "string"},
+    "parameters": {"$ref": "#/definitions/parameters"},
+    "probes": {
+        "description": "places at which u becomes a column",
+        "anyOf": [{"type": ["array", "number"]}, RANGE_SCHEMA],
+    },
+    "observations": {"description": "a table of readings, for the misfit", "type": "string"},
     "spectra": {"description": "the paper's spectral figures", "type": "object"},
     "layout": {"enum": list(LAYOUTS)},
     **{flag: {"type": "boolean", "default": value} for flag, value in _FLAGS.items()},
@@ -54,15 +56,21 @@ class Study:
     name: str
     title: str
     cases: list[Case]
+    given: frozenset[str]  # the fields that some case sets
+    parameters: list[str]
+    notes: list[str]  # the columns of a case table that are only carried along
+    questions: Questions
     spectra: dict[str, list[Grid]]
     layout: str
     estimate_errors: bool
     allow_unconverged: bool
-    files: dict[str, str]  # the text of the study file, then of its table, by name
+    files: dict[str, str]  # the text of the study file, then of its tables, by name
 
     def substance(self) -> str:
         """All that the results depend on."""
-        return repr([self.cases, self.estimate_errors])
+        return repr(
+            [self.cases, self.estimate_errors, self.questions, sorted(self.given), self.notes]
+        )
 
 
 def load_study(location: str | Path) -> Study:
@@ -85,41 +93,78 @@ def restore_study(files: dict[str, str]) -> Study:
     return _parse(*next(iter(files.items())), files.__getitem__)
 
 
-def _parse(source: str, text: str, read_table: Callable[[str], str]) -> Study:
-    root = parse_yaml(text, source)
+def _parse(source: str, text: str, read_table: Reader) -> Study:
+    root, files = parse_yaml(text, source), {source: text}
+
+    def read_file(name: str) -> str:
+        if name not in files:
+            files[name] = read_table(name)
+        return files[name]
+
+    for key, entry in root.value.items() if isinstance(root.value, dict) else ():
+        if (field := normal_key(key)) in FIELDS:
+            home = "problem or sweep" if field in PROBLEM_KEYS else "sweep"
+            raise entry.fault(f"{key} belongs under {home}, as in sweep: {{{field}: ...}}")
     parts = root.mapping("the study", KEYS)
     name = _folder_name(parts.get("name", Entry(Path(source).stem, source)))
-    if sum(key in parts for key in _CASE_SOURCES) > 1:
-        raise root.fault(f"give only one of {', '.join(_CASE_SOURCES)}")
-    problem = parse_axes(
-        parts["problem"].mapping("problem", PROBLEM_KEYS) if "problem" in parts else {}
-    )
-    files = {source: text}
-    groups: list[tuple[Axes, Entry, str]] = []
-    if "cases" in parts:
-        table = parts["cases"].text("cases")
-        with parts["cases"].blamed():
-            files[table] = read_table(table)
-        for row in parse_table(files[table], table, FIELDS, MAX_CASES):
-            groups.append((row_axes(row), next(iter(row.values()), parts["cases"]), ""))
-    swept = 0
-    for label, entry in _sweeps(parts).items():
-        axes = parse_axes(entry.mapping("a sweep", FIELDS))
-        groups.append((axes, entry, label))
-        swept += count_cases(axes)
-        require_few(entry, swept)
-    if not groups and "spectra" not in parts:
-        groups = [({}, root, "")]
-    require_few(root, sum(count_cases(problem | axes) for axes, _, _ in groups))
+    reader = AxisReader(read_file)
+    groups, notes = _groups(root, parts, reader, read_file)
+    cases = [case for group in groups for case in expand(group, reader.spellings)]
     return Study(
         name=name,
         title=parts["title"].text("title") if "title" in parts else name,
-        cases=[case for axes, at, label in groups for case in expand(problem | axes, at, label)],
+        cases=cases,
+        given=frozenset(key for group in groups for key in group.axes if key in FIELDS),
+        parameters=list(reader.spellings.values()),
+        notes=notes,
+        questions=parse_questions(parts, cases, read_file),
         spectra=parse_spectra(parts["spectra"]) if "spectra" in parts else {},
         layout=parts["layout"].word("layout", LAYOUTS) if "layout" in parts else "sweep",
         files=files,
         **{key: parts[key].flag(key) if key in parts else value for key, value in _FLAGS.items()},
     )
+
+
+def _groups(
+    root: Entry, parts: dict[str, Entry], reader: AxisReader, read_file: Reader
+) -> tuple[list[Group], list[str]]:
+    if sum(key in parts for key in _CASE_SOURCES) > 1:
+        raise root.fault(f"give only one of {', '.join(_CASE_SOURCES)}")
+    shared = reader.declared(parts["parameters"]) if "parameters" in parts else {}
+    if "problem" in parts:
+        shared = reader.section("problem", parts["problem"], PROBLEM_KEYS) | shared
+    groups, notes = _rows(parts["cases"], reader, read_file) if "cases" in parts else ([], [])
+    swept = 0
+    for label, entry in _sweeps(parts).items():
+        groups.append(Group(reader.section("a sweep", entry, FIELDS), entry, label))
+        swept += count_cases(groups[-1].axes)
+        require_few(entry, swept)
+    if not groups and "spectra" not in parts:
+        groups = [Group({}, root)]
+    groups = [group._replace(axes=shared | group.axes) for group in groups]
+    require_few(root, sum(count_cases(group.axes) for group in groups))
+    return groups, notes
+
+
+def _rows(entry: Entry, reader: AxisReader, read_file: Reader) -> tuple[list[Group], list[str]]:
+    with entry.blamed():
+        file = entry.text("cases")
+        sheet, rows = read_cases(
+            read_file(file), file, {*reader.spellings, *reader.used} - set(VARIABLES)
+        )
+    fields = [reader.fields(row.fields) for row in rows]  # first, for the names in their formulas
+    notes = [name for name in sheet.names if not reader.is_parameter(name)]
+    for name in notes:
+        require_note(name, sheet.place, [*reader.spellings])
+    groups = []
+    for axes, (place, _, others, sweep) in zip(fields, rows, strict=True):
+        cells = {name: cell for name, cell in others.items() if name not in notes}
+        values = {
+            name: Entry([sheet.entry(place, name, cell)], place) for name, cell in cells.items()
+        }
+        carried = tuple((name, others.get(name, "")) for name in notes)
+        groups.append(Group(axes | reader.parameters(values), Entry("", place), sweep, carried))
+    return groups, notes
 
 
 def _folder_name(entry: Entry) -> str:

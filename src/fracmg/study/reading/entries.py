@@ -6,10 +6,20 @@ from contextlib import contextmanager
 from decimal import Decimal
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 from fracmg.model import checks
+from fracmg.model.formula import evaluate, parse_formula
 
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,4})?", re.ASCII)
 MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+# What people write for a key that has another name.
+MEANINGS = {
+    "alpha": "give beta in place of alpha: for a derivative of order α, β = 2 - α",
+    "k": "K is called diffusivity here",
+    "f": "f is called source here",
+}
 
 Value = TypeVar("Value")
 
@@ -21,6 +31,7 @@ class StudyError(ValueError):
 class Entry(NamedTuple):
     value: "str | list[Entry] | dict[str, Entry]"
     place: str
+    doubtful: bool = False  # a list whose commas may be decimal ones, as in [0,5, 1,5]
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -57,7 +68,12 @@ class Entry(NamedTuple):
     def decimal(self, name: str, *, whole: bool = False) -> Decimal:
         text = self.text(name)
         if not self.is_number():
-            raise self.fault(f"{name} must be a number, got {text[:60]!r}")
+            try:
+                with np.errstate(all="ignore"):
+                    value = evaluate(parse_formula(name, text, ()).tree, {})
+                return Decimal(repr(checks.real(name, value)))
+            except ValueError:
+                raise self.fault(f"{name} must be a number, got {text[:60]!r}") from None
         if MAYBE_THOUSANDS.fullmatch(text) and (whole or "," in text):
             raise self.fault(ambiguous_thousands(name, text))
         return Decimal(text.replace(",", "."))
@@ -73,7 +89,12 @@ class Entry(NamedTuple):
     def numbers(self, name: str) -> tuple[float, ...]:
         if not isinstance(self.value, list):
             raise self.fault(f"{name} must be a list of numbers, as in [0, 1]")
+        self.refuse_doubt()
         return tuple(item.number(name, checks.real) for item in self.value)
+
+    def refuse_doubt(self) -> None:
+        if self.doubtful:
+            raise self.fault("these commas are ambiguous; write decimals with a point, as in 0.5")
 
     def mapping(
         self, name: str, known: Collection[str], required: Collection[str] = ()
@@ -83,6 +104,8 @@ class Entry(NamedTuple):
             raise self.fault(f"{name} must hold 'key: value' pairs, of: {', '.join(known)}")
         entries: dict[str, Entry] = {}
         for key, entry in self.value.items():
+            if normal_key(key) in MEANINGS and normal_key(key) not in known:
+                raise entry.fault(MEANINGS[normal_key(key)])
             key = Entry(key or "''", entry.place).word(f"key in {name}:", known)
             if key in entries:
                 raise entry.fault(f"{key} is given twice in {name}")
@@ -95,7 +118,7 @@ class Entry(NamedTuple):
 
 def normal_key(key: str) -> str:
     key = re.sub(r"[\s_-]+", "_", key.strip()).lower()
-    return {"β": "beta", "γ": "gamma"}.get(key, key)
+    return {"β": "beta", "γ": "gamma", "α": "alpha"}.get(key, key)
 
 
 def ambiguous_thousands(name: str, text: str) -> str:

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 from fracmg.discretisation.load import QUADRATURES
 from fracmg.model import checks
+from fracmg.model.formula import name_in_formulas
 from fracmg.solvers.methods import METHODS
 from fracmg.solvers.multigrid.solver import MAX_ITERATIONS
 from fracmg.study.reading import kinds
 from fracmg.study.reading.kinds import COEFFICIENT, Kind, Term, count, number, word
 from fracmg.study.reading.mesh_spec import MESH, MeshSpec
 
-Case = dict[str, Any]  # a value for each field, and the name of its `sweep`
+Case = dict[str, Any]  # a value for each field, and its `parameters`, `notes` and `sweep`
 
 
 class Reach(IntEnum):
@@ -56,6 +57,12 @@ FIELDS = {
         count(kinds.unknowns), None, Reach.MESH, "the number of unknowns, 1023 if not given"
     ),
     "mesh": _method(MESH, MeshSpec(), Reach.MESH, "a kind of mesh, or {kind: ..., ...}"),
+    "accuracy": _method(
+        number(checks.positive, exclusiveMinimum=0),
+        None,
+        Reach.MESH,
+        "the absolute error wanted, in place of n and mesh",
+    ),
     "solver": _method(word(METHODS), "auto", Reach.SOLUTION, "the solver of the linear system"),
     "quadrature": _method(word(QUADRATURES), "gauss", Reach.SYSTEM, "how the source is integrated"),
     "tolerance": _method(_FRACTION, None, Reach.SOLUTION, "the solver's; each has its own default"),
@@ -90,7 +97,9 @@ def problem_of(case: Case, reach: Reach) -> dict[str, Any]:
     names = [name for name in PROBLEM_KEYS if FIELDS[name].reach <= reach]
     used = {used for name in names if isinstance(case[name], Term) for used in case[name].names}
     names += used.intersection(PROBLEM_KEYS)
-    return {name: FIELDS[name].kind.argument(case[name]) for name in names}
+    problem = {name: FIELDS[name].kind.argument(case[name]) for name in names}
+    given = {name_in_formulas(name): value for name, value in case["parameters"].items()}
+    return problem | {"parameters": {name: given[name] for name in used if name in given}}
 
 
 def method_of(case: Case, reach: Reach) -> dict[str, Any]:

@@ -1,14 +1,19 @@
 """The kinds of value that a field can take: how each is read, shown and passed on."""
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
+
+import yaml
 
 from fracmg.model import checks
 from fracmg.model.formula import parse_formula
 from fracmg.model.limits import require_size
+from fracmg.model.table import KINDS
 from fracmg.study.reading.axes import RANGE_SCHEMA, axis
 from fracmg.study.reading.entries import Entry
+from fracmg.study.reading.measured import Data
 
 Schema = dict[str, Any]
 
@@ -40,9 +45,17 @@ class Kind:
 class Term:
     """A coefficient: all spellings of it are equal, and it is shown as the user wrote it."""
 
-    value: float | str
+    value: "float | str | TableFile"
     shown: float | str = field(compare=False)
     names: tuple[str, ...] = ()  # of the variables in its formula
+    place: str = field(default="", compare=False, repr=False)
+
+
+class TableFile(NamedTuple):
+    file: str
+    column: str
+    kind: str
+    data: Data | None = None  # once the file has been read
 
 
 def typed_number(text: str) -> float:
@@ -63,14 +76,18 @@ def number(check: Callable[[str, object], float] = checks.real, **bounds: float)
     return Kind(
         _each(lambda name, entry: entry.number(name, check)),
         "float64",
-        {"type": ["number", "string"], "pattern": r"^[^a-df-zA-DF-Z]+$", **bounds},
+        {"type": ["number", "string"], "pattern": r"\d|pi", **bounds},
         flag={"type": typed_number},
     )
 
 
 def count(parse: Callable[[str, Entry], int] = lambda name, entry: entry.whole(name)) -> Kind:
     schema = {"type": ["integer", "string"], "minimum": 1, "pattern": r"\d"}
-    return Kind(_each(parse), "int64", schema, flag={"type": typed_number})
+
+    def values(name: str, entry: Entry) -> list[int]:
+        return _each(parse)(name, entry._replace(doubtful=False))  # no comma is a decimal one
+
+    return Kind(values, "int64", schema, flag={"type": typed_number})
 
 
 def word(known: Collection[str]) -> Kind:
@@ -93,9 +110,29 @@ def _term(name: str, entry: Entry) -> Term:
     if entry.is_number():
         value = entry.number(name, checks.real)
         return Term(value, value)
+    if isinstance(entry.value, dict):
+        parts = entry.mapping(name, ("table", "kind", "column"), required=["table"])
+        given = {
+            key: part.word(key, KINDS) if key == "kind" else part.text(key)
+            for key, part in parts.items()
+        }
+        table = TableFile(given["table"], given.get("column", ""), given.get("kind", KINDS[0]))
+        return Term(table, flow_text(given), place=entry.place)
     with entry.blamed():
-        formula = parse_formula(name, entry.text(name))
-    return Term(formula.text, entry.text(name), tuple(sorted(formula.names)))
+        formula = parse_formula(name, entry.text(name), known=None)
+    return Term(formula.text, entry.text(name), tuple(sorted(formula.names)), entry.place)
+
+
+def _term_argument(term: Term) -> Any:
+    table = term.value
+    return {"table": table.data, "kind": table.kind} if isinstance(table, TableFile) else table
+
+
+def flow_text(value: Any) -> str:
+    """On one line, as a study or a table's cell would have it."""
+    return yaml.safe_dump(
+        value, default_flow_style=True, sort_keys=False, width=math.inf, allow_unicode=True
+    ).strip()
 
 
 def _intervals(name: str, entry: Entry) -> list[tuple[float, float]]:
@@ -111,6 +148,12 @@ def _listed(numbers: tuple[float, ...]) -> str:
     return f"[{', '.join(map(shown_number, numbers))}]" if numbers else ""
 
 
+_TABLE_SCHEMA = {
+    "type": "object",
+    "properties": {"table": {"type": "string"}, "kind": {"enum": list(KINDS)}, "column": {}},
+    "required": ["table"],
+    "additionalProperties": False,
+}
 PLACES = Kind(
     lambda name, entry: [
         (entry if isinstance(entry.value, list) else entry._replace(value=[entry])).numbers(name)
@@ -125,18 +168,20 @@ TEXT = Kind(_each(lambda name, entry: entry.text(name)), "str", {"type": ["strin
 COEFFICIENT = Kind(
     _each(_term),
     "str",
-    {"type": ["number", "string"]},
+    {"anyOf": [{"type": ["number", "string"]}, _TABLE_SCHEMA]},
     show=lambda term: shown_number(term.shown),
-    argument=lambda term: term.value,
+    argument=_term_argument,
     flag={},
+    structured=True,
 )
 OPTIONAL_COEFFICIENT = Kind(
     _each(lambda name, entry: _term(name, entry) if entry.value else None),
     "str",
-    {"type": ["number", "string", "null"]},
+    {"anyOf": [{"type": ["number", "string", "null"]}, _TABLE_SCHEMA]},
     show=lambda term: COEFFICIENT.show(term) if term else "",
     argument=lambda term: COEFFICIENT.argument(term) if term else None,
     flag={},
+    structured=True,
 )
 INTERVAL = Kind(
     _intervals,

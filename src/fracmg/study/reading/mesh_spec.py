@@ -1,6 +1,7 @@
 """A mesh as a study describes it: a recipe that serves any n and β."""
 
 import math
+import re
 import zlib
 from itertools import product
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from fracmg.model import checks
 from fracmg.model.mesh import Mesh, checked_eps
 from fracmg.study.reading.axes import axis, require_few
 from fracmg.study.reading.entries import Entry
-from fracmg.study.reading.kinds import Kind
+from fracmg.study.reading.kinds import Kind, flow_text
 
 _KEYS = {
     "auto": (),
@@ -64,6 +65,20 @@ class MeshSpec(NamedTuple):
         ]
         return " ".join([self.kind, *details])
 
+    def recipe(self) -> str:
+        """All of it, if its description leaves something out."""
+        if not (self.name or self.x or self.search not in ((), _DEFAULT_SEARCH)):
+            return ""
+        parts = {
+            key: value
+            for key, value in self._asdict().items()
+            if value != self._field_defaults[key]
+        }
+        if "q_right" in parts:
+            parts["q_left"] = parts.pop("q")
+        parts.pop("n", None)
+        return flow_text({"kind": self.kind} | parts)
+
 
 def _meshes(name: str, entry: Entry) -> list[MeshSpec]:
     """A list of meshes, in each of which q and n1 may be swept too."""
@@ -79,7 +94,7 @@ def _meshes(name: str, entry: Entry) -> list[MeshSpec]:
 
 def _variants(entry: Entry) -> list[MeshSpec]:
     if isinstance(entry.value, str):
-        entry = entry._replace(value={"kind": entry})
+        entry = _described(entry, entry.value)
     kind = entry.mapping("a mesh", _EVERY_KEY, ["kind"])["kind"].word("mesh kind", _KEYS)
     parts = entry.mapping(f"a {kind} mesh", ("kind", "name", *_KEYS[kind]))
     spec = MeshSpec(kind, parts["name"].text("name") if "name" in parts else "")
@@ -90,6 +105,18 @@ def _variants(entry: Entry) -> list[MeshSpec]:
             x = entry.mapping("a nodes mesh", parts, ["x"])["x"].numbers("x")
             return [spec._replace(x=x, n=Mesh.from_nodes(x).n)]
         return _graded(spec, entry, parts) if "q" in _KEYS[kind] else [spec]
+
+
+def _described(entry: Entry, text: str) -> Entry:
+    """A kind, perhaps with details as the results give them: graded q=2 eps=(0.2, 0.05)."""
+    kind, *details = re.split(r"\s+(\w+)=", text)
+    parts = {"kind": entry._replace(value=kind)}
+    for key, value in zip(details[::2], details[1::2], strict=True):
+        items = [entry._replace(value=item.strip()) for item in value.strip("()").split(",")]
+        parts[key] = entry._replace(value=items if value.startswith("(") else value)
+    if "q_right" in parts and "q" in parts:
+        parts["q_left"] = parts.pop("q")
+    return entry._replace(value=parts)
 
 
 def _graded(spec: MeshSpec, entry: Entry, parts: dict[str, Entry]) -> list[MeshSpec]:

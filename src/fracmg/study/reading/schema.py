@@ -7,7 +7,7 @@ from fracmg.locations import SCHEMA
 from fracmg.study.reading.axes import RANGE_DEFINITION
 from fracmg.study.reading.definition import KEYS
 from fracmg.study.reading.fields import FIELDS, PROBLEM_KEYS, help_of
-from fracmg.study.reading.kinds import Schema
+from fracmg.study.reading.kinds import Schema, number
 
 
 def study_schema() -> str:
@@ -16,19 +16,30 @@ def study_schema() -> str:
         for name, field in FIELDS.items()
     }
     sections = {"problem": _section(PROBLEM_KEYS), "sweep": _section(FIELDS)}
+    parameters = {
+        "description": "named numbers for the formulas, each swept like any key",
+        "type": "object",
+        "additionalProperties": number().sweep_schema(),
+    }
     schema = {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "A fracmg study",
         "type": "object",
         "properties": KEYS,
         "additionalProperties": False,
-        "definitions": {"range": RANGE_DEFINITION, "sections": sections, "fields": fields},
+        "definitions": {
+            "range": RANGE_DEFINITION,
+            "parameters": parameters,
+            "sections": sections,
+            "fields": fields,
+        },
     }
     return json.dumps(schema, indent=1, ensure_ascii=False) + "\n"
 
 
 def _section(names: Iterable[str]) -> Schema:
     properties = {name: {"$ref": f"#/definitions/fields/{name}"} for name in names}
+    properties["parameters"] = KEYS["parameters"]
     return {"type": "object", "properties": properties, "additionalProperties": False}
 
 

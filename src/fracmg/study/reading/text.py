@@ -5,6 +5,8 @@ import unicodedata
 import warnings
 from pathlib import Path
 
+from fracmg.study.reading.workbook import workbook_text
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,11 +28,14 @@ def read_text(path: Path, max_bytes: int) -> str:
     if len(data) > max_bytes:
         raise ValueError(f"{path.name} is larger than the limit of {max_bytes // 2**20} MiB")
     try:
-        text = _decode(data, path.name)
+        is_zip = data.startswith(b"PK\x03\x04")
+        text = workbook_text(data, path.name, max_bytes) if is_zip else _decode(data, path.name)
     except UnicodeError:
         text = None
     if text is None or "\0" in text:
-        raise ValueError(f"{path.name} is not a text file in a known encoding; save it as UTF-8")
+        raise ValueError(
+            f"{path.name} is not a text file in a known encoding; save it as UTF-8 or .xlsx"
+        )
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY)
 

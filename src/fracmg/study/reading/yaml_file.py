@@ -59,16 +59,18 @@ class _Reader:
             empty = not event.style and event.value.lower() in ("null", "~")
             entry = entry._replace(value="" if empty else event.value.strip())
         else:
-            children = self._children(entry, depth)
+            children, doubtful = self._children(depth)
             is_list = isinstance(event, yaml.SequenceStartEvent)
-            entry = entry._replace(value=children if is_list else _mapping(children))
+            entry = entry._replace(
+                value=children if is_list else _mapping(children), doubtful=doubtful
+            )
         if self._values > MAX_VALUES:
             raise entry.fault(f"the file holds more than the limit of {MAX_VALUES:,} values")
         if event.anchor:
             self._anchors[event.anchor] = entry, self._values - before
         return entry
 
-    def _children(self, parent: Entry, depth: int) -> list[Entry]:
+    def _children(self, depth: int) -> tuple[list[Entry], bool]:
         children: list[Entry] = []
         spacings, end = set(), None
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
@@ -79,9 +81,7 @@ class _Reader:
                 if event.start_mark.index > end + 1 or digits:
                     spacings.add(event.start_mark.index > end + 1)
             end = event.end_mark.index
-        if len(spacings) > 1:  # as in [0,5, 1,5]
-            raise parent.fault("these commas are ambiguous; write decimals with a point, as in 0.5")
-        return children
+        return children, len(spacings) > 1
 
 
 def _mapping(children: list[Entry]) -> dict[str, Entry]:
@@ -89,8 +89,11 @@ def _mapping(children: list[Entry]) -> dict[str, Entry]:
     own: dict[str, Entry] = {}
     for key, entry in zip(children[::2], children[1::2], strict=True):
         name = key.text("a key")
-        if name == "<<" and isinstance(entry.value, dict):
-            merged |= entry.value
+        if name == "<<" and not isinstance(entry.value, str):
+            for part in entry.value[::-1] if isinstance(entry.value, list) else [entry]:
+                if not isinstance(part.value, dict):
+                    raise part.fault("<< must merge 'key: value' pairs")
+                merged |= part.value
         elif name in own:
             raise key.fault(f"{name} is given twice")
         else:

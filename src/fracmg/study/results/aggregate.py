@@ -7,54 +7,72 @@ from typing import Any
 import pandas as pd
 
 from fracmg.study.computing.cache import Cache, TaskFailedError
-from fracmg.study.computing.tasks import CaseTasks, TaskGraph
+from fracmg.study.computing.tasks import CaseTasks, Task, TaskGraph
 from fracmg.study.reading.definition import Study
 from fracmg.study.reading.fields import FIELDS, Case
-from fracmg.study.results.columns import COLUMNS
+from fracmg.study.results.columns import columns_of
+
+_SERIES = ""  # a key that no column has: what cases of one series share
 
 
 def collect_results(study: Study, graph: TaskGraph, cache: Cache) -> pd.DataFrame:
+    columns, probes = columns_of(study), study.questions.probe_columns()
     rows = [
-        _parameters(case) | _outcome(tasks, cache)
+        _given(case, columns) | _outcome(tasks, cache, probes, study.estimate_errors)
         for case, tasks in zip(study.cases, graph.cases, strict=True)
     ]
-    _add_orders(rows)
-    return pd.DataFrame(rows, columns=list(COLUMNS)).astype(
-        {name: kind for name, kind in COLUMNS.items() if kind != "str"}
+    _add_orders([row for row in rows if not row.get("accuracy")])
+    return pd.DataFrame(rows, columns=list(columns)).astype(
+        {name: kind for name, kind in columns.items() if kind != "str"}
     )
 
 
-def _parameters(case: Case) -> dict[str, Any]:
-    grading = case["mesh"].q
-    return {name: field.kind.show(case[name]) for name, field in FIELDS.items()} | {
+def _given(case: Case, columns: dict[str, str]) -> dict[str, Any]:
+    grading, fixed = case["mesh"].q, (name for name in FIELDS if name not in ("n", "label"))
+    row = {name: field.kind.show(case[name]) for name, field in FIELDS.items() if name in columns}
+    return {
+        **row,
+        **case["parameters"],
+        **dict(case["notes"]),
         "sweep": case["sweep"],
         "grading": grading if isinstance(grading, str) else "",
-        "series": tuple(value for name, value in case.items() if name not in ("n", "label")),
+        "mesh_recipe": case["mesh"].recipe() if "mesh_recipe" in columns else "",
+        _SERIES: (*(case[name] for name in fixed), case["sweep"], *case["parameters"].items()),
     }
 
 
-def _outcome(tasks: CaseTasks, cache: Cache) -> dict[str, Any]:
+def _outcome(tasks: CaseTasks, cache: Cache, probes: list[str], estimate: bool) -> dict[str, Any]:
+    def facts_of(task: Task | None) -> dict[str, Any]:
+        return cache.fetch(task, arrays=False).facts if task else {}
+
     row: dict[str, Any] = {"converged": False, "status": "failed"}
     try:
-        row["q"] = cache.fetch(tasks.mesh, arrays=False).facts["q"]
-        facts = cache.fetch(tasks.solution, arrays=False).facts
-        row |= {name: facts[name] for name in ("iterations", "cause", "seconds", "warning")}
+        row["q"] = facts_of(tasks.mesh).get("q")
+        facts = facts_of(tasks.solution)
+        row |= {
+            name: facts.get(name) for name in ("n", "iterations", "cause", "seconds", "warning")
+        }
         row |= {"converged": not facts["cause"], "artifact": tasks.solution.path}
-        if tasks.errors and row["converged"]:
-            facts = cache.fetch(tasks.errors, arrays=False).facts
-            row |= {name: facts[name] for name in ("e_inf", "e_rel")}
+        if not row["converged"]:
+            return row | {"status": "unconverged"}
+        answers = facts_of(tasks.quantities)
+        row |= answers["values"] | dict(zip(probes, answers["probes"], strict=True))
+        if errors := facts_of(tasks.errors):
+            row |= {name: errors[name] for name in ("e_inf", "e_rel")}
             row["error_kind"] = "estimate" if tasks.reference else "exact"
+        elif estimate and facts["error_estimate"] is not None:
+            row |= {"e_inf": facts["error_estimate"], "error_kind": "estimate"}
     except TaskFailedError as failure:
-        lead = "solved, but the error could not be measured: " if row["converged"] else ""
+        lead = "solved, but it could not be measured: " if row["converged"] else ""
         return row | {"cause": f"{lead}{failure}"}
-    return row | {"status": "ok" if row["converged"] else "unconverged"}
+    return row | {"status": "ok"}
 
 
 def _add_orders(rows: list[dict[str, Any]]) -> None:
     """The observed order, against the next smaller n among cases that are otherwise equal."""
     errors: dict[tuple[object, ...], dict[int, float | None]] = {}
     for row in rows:
-        errors.setdefault(row["series"], {})[row["n"]] = row.get("e_inf")
+        errors.setdefault(row[_SERIES], {})[row["n"]] = row.get("e_inf")
     orders = {
         (series, n): math.log(before / error) / math.log((n + 1) / (m + 1))
         for series, by_size in errors.items()
@@ -62,4 +80,4 @@ def _add_orders(rows: list[dict[str, Any]]) -> None:
         if before and error
     }
     for row in rows:
-        row["order"] = orders.get((row["series"], row["n"]))
+        row["order"] = orders.get((row[_SERIES], row["n"]))

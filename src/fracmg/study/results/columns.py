@@ -1,29 +1,31 @@
 """The columns of results.csv, with their types."""
 
+from fracmg.study.reading.definition import Study
 from fracmg.study.reading.fields import FIELDS
+from fracmg.study.reading.outcomes import OUTCOMES
 
-_OUTCOMES = {
-    "q": "float64",
-    "grading": "str",
-    "iterations": "Int64",
-    "converged": "bool",
-    "e_inf": "float64",
-    "e_rel": "float64",
-    "order": "float64",
-    "error_kind": "str",
-    "status": "str",
-    "cause": "str",
-    "sweep": "str",
-    "seconds": "float64",
-    "artifact": "str",
-    "warning": "str",
-}
 # Programs may rely on these positions, so every later column follows them.
-_FORMAT_1 = (
+_FIRST = (
     "beta,gamma,n,mesh,q,grading,solver,quadrature,iterations,converged,e_inf,e_rel,order,"
     "error_kind,status,cause,tolerance,max_iterations,source,diffusivity,left,right,domain,exact,"
     "label,sweep,seconds,artifact"
 )
-_TYPES = _OUTCOMES | {name: field.kind.column for name, field in FIELDS.items()}
+_TYPES = OUTCOMES | {name: field.kind.column for name, field in FIELDS.items()}
 
-COLUMNS = {name: _TYPES[name] for name in _FORMAT_1.split(",")} | _TYPES
+FORMAT_1_COLUMNS = {name: _TYPES[name] for name in _FIRST.split(",")}
+
+
+def columns_of(study: Study) -> dict[str, str]:
+    """A later field has a column only where the study sets it."""
+    columns = (
+        FORMAT_1_COLUMNS | OUTCOMES | {name: _TYPES[name] for name in FIELDS if name in study.given}
+    )
+    if "accuracy" in study.given:
+        columns["n"] = "Int64"  # a case that fails has none
+    numbers = [*study.parameters, *study.questions.probe_columns()]
+    columns |= dict.fromkeys(
+        [*numbers, *(["misfit"] if study.questions.observations else [])], "float64"
+    )
+    if any(mesh.recipe() for mesh in {case["mesh"] for case in study.cases}):
+        columns["mesh_recipe"] = "str"
+    return columns | dict.fromkeys(study.notes, "str")

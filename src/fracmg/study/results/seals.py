@@ -13,11 +13,12 @@ from typing import NamedTuple
 from fracmg.study.computing.artifacts import FORMAT_VERSION, write_atomically
 from fracmg.study.computing.fingerprint import content_digest, digest, file_digest, fingerprint
 from fracmg.study.reading.definition import Study
-from fracmg.study.results.stored import PROVENANCE
+from fracmg.study.results.stored import PROVENANCE, RESULTS
 
 # The steps after the cases, each with the steps whose outputs it reads.
 READS: dict[str, list[str]] = {
     "aggregate": [],
+    "dataset": ["aggregate"],
     "tables": ["aggregate"],
     "plots": ["aggregate"],
     "report": ["aggregate", "tables", "plots"],
@@ -96,6 +97,8 @@ def _lost_seals(folder: Path, seals: dict[str, Seal], names: Collection[str]) ->
 def _made_from(study: Study, seals: dict[str, Seal], step: str) -> str:
     if step == "aggregate":  # a new title or comment must not rerun what reads the results
         return digest(study.substance(), fingerprint("study"))
+    if step == "dataset":
+        return digest(seals["aggregate"].made_from, seals["aggregate"].files.get(RESULTS))
     return digest(study.files, fingerprint("report"), [seals[name] for name in READS[step]])
 
 

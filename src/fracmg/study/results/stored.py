@@ -2,22 +2,24 @@
 
 import csv
 import json
+import math
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fracmg.model import checks
 from fracmg.solvers.solution import Solution
 from fracmg.study.computing.artifacts import read_artifact, require_known_format
 from fracmg.study.computing.cache import CACHE
 from fracmg.study.computing.codecs import unpack_solution
-from fracmg.study.results.columns import COLUMNS
+from fracmg.study.results.columns import FORMAT_1_COLUMNS
 
 if TYPE_CHECKING:  # pandas is slow to import, and most jobs do not need it
     import pandas as pd
 
 RESULTS, PROVENANCE, PAGE = "results.csv", "provenance.json", "report.html"
+DATASET = "solutions.nc"
 _READERS: dict[str, Callable[[str], object]] = {
     "float64": lambda cell: float(cell or "nan"),
     "int64": int,
@@ -37,7 +39,7 @@ def csv_text(frame: "pd.DataFrame") -> str:
 
     texts = frame.select_dtypes(exclude=["number", "bool"])
     safe = frame.assign(**{name: texts[name].map(guarded) for name in texts})
-    return safe.to_csv(index=False, lineterminator="\n")
+    return safe.to_csv(index=False, header=list(map(guarded, safe)), lineterminator="\n")
 
 
 def result_rows(folder: Path) -> Iterator[dict[str, str]]:
@@ -46,21 +48,27 @@ def result_rows(folder: Path) -> Iterator[dict[str, str]]:
         yield from csv.DictReader(file)
 
 
+def provenance_of(folder: Path) -> dict[str, Any]:
+    provenance = json.loads((folder / PROVENANCE).read_bytes())
+    require_known_format(folder, provenance)
+    return provenance
+
+
 def load_results(folder: str | Path) -> "pd.DataFrame":
     """The results of the study in `folder`, such as results/plume: a row for each case."""
     import pandas as pd
 
     folder = Path(folder)
     try:
-        require_known_format(folder, json.loads((folder / PROVENANCE).read_bytes()))
+        provenance = provenance_of(folder)
         cells = pd.read_csv(folder / RESULTS, dtype=object, keep_default_na=False)
+        cells.columns = [name.removeprefix("'") for name in cells]
     except (OSError, json.JSONDecodeError) as error:
         raise ValueError(f"folder: {folder} holds no finished study: {error}") from None
     return pd.DataFrame(
         {
             name: pd.Series(map(_READERS[kind], cells[name]), dtype=kind)
-            for name, kind in COLUMNS.items()
-            if name in cells
+            for name, kind in provenance.get("columns", FORMAT_1_COLUMNS).items()
         }
     )
 
@@ -78,4 +86,7 @@ def load_solution(folder: str | Path, row: int | None = None, **where: object) -
     if not case["artifact"]:
         raise ValueError(f"that case has no solution: {case['cause']}")
     artifact = read_artifact(Path(folder).resolve().parent / CACHE / case["artifact"])
-    return unpack_solution(artifact, case["exact"] or None)
+    names = provenance_of(Path(folder)).get("parameters", [])
+    parameters = {name: case[name] for name in names if not math.isnan(case[name])}
+    is_formula = not case["exact"].startswith("{")
+    return unpack_solution(artifact, (is_formula and case["exact"]) or None, parameters)

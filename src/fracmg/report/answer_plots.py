@@ -1,0 +1,119 @@
+"""The plots that answer a modeller: the solutions, their quantities, and the best fit."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fracmg.analysis.quantities import QUANTITIES
+from fracmg.display import thinned
+from fracmg.report.drawing import (
+    MAX_LINES,
+    MAX_PANELS,
+    Plot,
+    axis_label,
+    grouped,
+    label,
+    legend,
+    panels,
+    scale_x,
+    style,
+)
+from fracmg.report.fit_plots import best_fit, misfit_maps
+from fracmg.report.solution_plots import solution_plots
+from fracmg.study.results.swept import swept
+
+if TYPE_CHECKING:
+    from fracmg.report.layouts import Material
+
+_MOST_AXES = 4
+_NOISE = 1e-6  # of a quantity's size
+
+
+def answer_plots(material: "Material") -> Iterator[Plot]:
+    solved = material.results[material.results["converged"]]
+    if solved.empty:
+        return
+    axes = swept(solved, material.axes.of_problem)
+    ranked = solved.sort_values(["e_inf", "n"], ascending=[True, False])
+    problems = (ranked.drop_duplicates(axes) if axes else ranked[:1]).sort_index()
+    fitted = "misfit" in solved and solved["misfit"].notna().any()
+    centre = solved.loc[solved["misfit"].idxmin()] if fitted else _middle(problems, axes)
+
+    parts = [
+        (
+            title,
+            [
+                (name, int(row.index[0]))
+                for name, row in _spread(grouped(part, axes[:1]), MAX_LINES)
+            ],
+        )
+        for title, part in _spread(grouped(problems, axes[1:]), MAX_PANELS // 2)
+    ]
+    yield from solution_plots(material, parts, len(problems))
+    wanted = [*material.study.questions.probe_columns()[:6], *QUANTITIES]
+    for axis in axes[:_MOST_AXES]:
+        yield from _quantities(
+            problems, wanted, axis, [other for other in axes if other != axis], centre
+        )
+    if fitted:
+        yield best_fit(material, int(centre.name), label(axes, centre[axes]))
+        numeric = [
+            axis for axis in axes if axis in material.axes.numeric and problems[axis].notna().all()
+        ]
+        if numeric:
+            yield misfit_maps(
+                solved, list(combinations(numeric[:_MOST_AXES], 2)) or [(numeric[0],)], centre
+            )
+
+
+def _quantities(
+    problems: pd.DataFrame, wanted: list[str], axis: str, others: list[str], centre: Any
+) -> Iterator[Plot]:
+    """A line for each value of the next axis; the remaining ones stay at `centre`."""
+    line, held = others[:1], others[1:]
+    cases = problems[(problems[held].astype(str) == centre[held].astype(str)).all(axis=1)]
+    lines = _spread(grouped(cases, line), MAX_LINES)
+    joined = any(part[axis].nunique() > 1 for _, part in lines)
+    if not joined:  # scattered cases, as from a table
+        cases, lines, held = problems, [("", problems)], []
+    if not (shown := [name for name in wanted if _varies(cases, name)]):
+        return
+    figure, grid = panels(len(shown))
+    is_named = cases[axis].dtype.kind not in "iuf"
+    for axes, name in zip(grid, shown, strict=True):
+        for index, (title, part) in enumerate(lines):
+            part = part.sort_values(axis, kind="stable")
+            x = [label(["label"], [value]) for value in part[axis]] if is_named else part[axis]
+            look = style(index, linestyle="-" if joined and not is_named else "")
+            look["markevery"] = max(1, len(part) // 25) if joined else 1
+            axes.plot(
+                x, part[name].replace([np.inf, -np.inf], np.nan), label=title or "_child", **look
+            )
+        axes.set(xlabel=axis_label(axis), ylabel=name)
+        if not is_named:
+            scale_x(axes, cases[axis])
+    legend(figure)
+    where = f", at {label(held, centre[held])}" if held else ""
+    yield Plot(
+        f"quantities_vs_{axis}", f"The quantities against {axis}{where}.", figure, "Quantities"
+    )
+
+
+def _varies(cases: pd.DataFrame, name: str) -> bool:
+    finite = cases[name][np.isfinite(cases[name])]
+    size = (cases[["u_min", "u_max"]] if name.startswith("u") else finite).abs().max(axis=None)
+    return finite.max() - finite.min() > _NOISE * size
+
+
+def _middle(problems: pd.DataFrame, axes: list[str]) -> Any:
+    for axis in axes:
+        values = problems[axis].astype(str)
+        problems = problems[values == values.unique()[values.nunique() // 2]]
+    return problems.iloc[0]
+
+
+def _spread(groups: list[tuple[str, pd.DataFrame]], most: int) -> list[tuple[str, pd.DataFrame]]:
+    return [groups[k] for k in thinned(len(groups), most)]

@@ -1,0 +1,40 @@
+"""What a report opens with: the equation, the study's data and the best fit."""
+
+import pandas as pd
+
+from fracmg.report.tables import cell
+from fracmg.study.reading.definition import Study
+from fracmg.study.reading.fields import FIELDS, label_of
+from fracmg.study.results.swept import Axes, swept
+
+_ALWAYS = ("beta", "gamma", "source", "diffusivity", "left", "right", "domain")
+_SYMBOLS = {"source": "f", "diffusivity": "K"}
+_MOST_VALUES = 7
+
+
+def equation(study: Study) -> str:
+    return "−(K (γ I₊<sup>β</sup> + (1−γ) I₋<sup>β</sup>) u′)′ = f"
+
+
+def study_data(study: Study, results: pd.DataFrame) -> list[tuple[str, str]]:
+    """Each field or parameter with its value, or the values that are swept."""
+    names = [
+        name for name in FIELDS if name in results and (name in _ALWAYS or name in study.given)
+    ]
+    data = []
+    for name in [*names, *study.parameters] if len(results) else []:
+        values = [cell(name, value) for value in results[name].unique()]
+        if len(values) > _MOST_VALUES:
+            values = [*values[:3], "…", f"{values[-1]} ({len(values)} values)"]
+        heading = f"{name} {_SYMBOLS[name]}" if name in _SYMBOLS else label_of(name)
+        data.append((heading, ("; " if results[name].dtype.kind == "O" else ", ").join(values)))
+    return data
+
+
+def best_case(study: Study, results: pd.DataFrame) -> str:
+    if "misfit" not in results or results["misfit"].isna().all():
+        return ""
+    best = results.loc[results["misfit"].idxmin()]
+    axes = swept(results, Axes(results, study.parameters).of_problem) or ["beta"]
+    values = ", ".join(f"{label_of(name)} = {cell(name, best[name])}" for name in axes)
+    return f"{values}, with a misfit of {best['misfit']:.3g}"

@@ -1,0 +1,74 @@
+"""A table with a case in each row, which may be the results of an earlier study."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from fracmg.model import checks
+from fracmg.model.formula import name_in_formulas
+from fracmg.study.reading.entries import MEANINGS, Entry, StudyError
+from fracmg.study.reading.fields import FIELDS
+from fracmg.study.reading.kinds import TEXT
+from fracmg.study.reading.outcomes import is_outcome
+from fracmg.study.reading.table import Sheet, column_key, read_sheet
+from fracmg.study.reading.yaml_file import parse_yaml
+
+
+class Row(NamedTuple):
+    place: str
+    fields: dict[str, Entry]  # one value each
+    others: dict[str, str]  # parameters and notes, by the column's own spelling
+    sweep: str
+
+
+def read_cases(text: str, source: str, parameters: Collection[str]) -> tuple[Sheet, list[Row]]:
+    """The sheet keeps only the names of the columns that are neither fields nor results."""
+    sheet = read_sheet(text, source, [*FIELDS, *parameters])
+    keys = {name: column_key(name) for name in sheet.names}
+    outcomes = [name for name in sheet.names if is_outcome(keys[name])]
+    if len(outcomes) == 1 and keys[outcomes[0]] != "sweep":
+        raise StudyError(f"{sheet.place}: {outcomes[0]} is a column of the results, not of a case")
+    others = [name for name in sheet.names if keys[name] not in FIELDS and name not in outcomes]
+    rows = []
+    for place, row in sheet.rows:
+        cells = {keys[name]: cell for name, cell in row.items()}
+        if "mesh_recipe" in cells:
+            cells["mesh"] = cells["mesh_recipe"]
+        if "accuracy" in cells and len(outcomes) > 1:  # these were found, not given
+            cells = {
+                key: cell
+                for key, cell in cells.items()
+                if key not in ("n", "n_y", "mesh", "mesh_y")
+            }
+        fields = {
+            key: _entry(sheet, place, key, cell) for key, cell in cells.items() if key in FIELDS
+        }
+        rows.append(
+            Row(
+                place,
+                fields,
+                {name: row[name] for name in others if name in row},
+                cells.get("sweep", ""),
+            )
+        )
+    return sheet._replace(names=others), rows
+
+
+def require_note(name: str, place: str, parameters: Collection[str]) -> None:
+    """A column that is only carried along must not be a slip for one that counts."""
+    if (key := column_key(name)) in MEANINGS:
+        raise StudyError(f"{place}: {MEANINGS[key]}")
+    if meant := checks.near_miss(name_in_formulas(key), [*FIELDS, *parameters]):
+        raise StudyError(f"{place}: unknown column {name!r}; did you mean {meant!r}?")
+
+
+def _entry(sheet: Sheet, place: str, name: str, cell: str) -> Entry:
+    """A cell is one value, so a decimal comma is never a list."""
+    kind = FIELDS[name].kind
+    if kind.structured and cell[0] in "[{":
+        return parse_yaml(cell, f"{place}, {name}")
+    entry = (
+        Entry(cell, place)
+        if kind is TEXT
+        else sheet.entry(place, name, cell, whole=kind.column == "int64")
+    )
+    return Entry([entry], place)

@@ -1,0 +1,112 @@
+"""All solutions of a study on one grid, as a labelled array."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fracmg.analysis.quantities import QUANTITIES, sampled
+from fracmg.model.arrays import Array
+from fracmg.solvers.solution import Solution
+from fracmg.study.computing.artifacts import FORMAT_VERSION, read_artifact, require_known_format
+from fracmg.study.computing.cache import CACHE
+from fracmg.study.computing.codecs import unpack_solution
+from fracmg.study.results.stored import DATASET, load_results, provenance_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+MOST_VALUES = 2**24  # of u, which are 128 MiB
+_MOST_STEPS = 400  # of the uniform part of the grid
+_LAYER = 10.0 ** np.arange(-8, -2.6, 0.5)  # of the length: more points towards each end
+_MEASURES = (*QUANTITIES, "misfit", "e_inf")
+
+
+def load_dataset(folder: str | Path) -> "xr.Dataset":
+    """The solutions of the study in `folder`, with its swept values as coordinates."""
+    import xarray as xr
+
+    folder = Path(folder)
+    results, provenance = load_results(folder), provenance_of(folder)
+    if provenance["format_version"] == 1:  # it had no such file
+        paths = folder.resolve().parent / CACHE / results["artifact"]
+        return make_dataset(results, [], lambda row: unpack_solution(read_artifact(paths[row])))
+    try:
+        dataset = xr.load_dataset(folder / DATASET, engine="scipy")
+    except (OSError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"folder: {folder / DATASET} is missing or damaged; run its study again"
+        ) from error
+    require_known_format(folder / DATASET, dataset.attrs)
+    return dataset
+
+
+def make_dataset(
+    results: "pd.DataFrame", parameters: Sequence[str], solution_of: Callable[[int], Solution]
+) -> "xr.Dataset":
+    """A full product has a dimension for each swept value; other studies have one, `case`."""
+    import xarray as xr
+
+    from fracmg.study.results.swept import Axes, swept
+
+    grid = _grid(results)
+    u = np.full((len(results), *map(len, grid.values())), np.nan)
+    where = dict(zip(grid, np.meshgrid(*grid.values(), indexing="ij", sparse=True), strict=True))
+    for row in np.flatnonzero(results["converged"]).tolist():
+        u[row] = sampled(solution_of(row), where)
+    axes = swept(results, Axes(results, parameters).all)
+    variables: dict[str, Any] = {"u": (("case", *grid), u)}
+    variables |= {name: ("case", results[name].to_numpy()) for name in _MEASURES if name in results}
+    coordinates = {_ascii(name): _plain(results[name]) for name in axes}
+    rows = np.arange(len(results), dtype=np.int32)
+    attributes = {"format_version": FORMAT_VERSION}
+    sizes = [results[name].nunique() for name in axes]
+    is_product = math.prod(sizes) == len(results) == len(results.groupby(axes)) if axes else False
+    if not is_product:
+        labels = {name: ("case", values) for name, values in coordinates.items()}
+        dataset = xr.Dataset(variables, grid | labels | {"case": rows}, attributes)
+        return dataset.squeeze("case") if len(results) == 1 else dataset
+    levels = {name: np.unique(values, return_inverse=True) for name, values in coordinates.items()}
+    order = np.lexsort([index for _, index in levels.values()][::-1])
+    variables = {
+        name: (
+            (*levels, *grid) if name == "u" else tuple(levels),
+            values[order].reshape(*sizes, *values.shape[1:]),
+        )
+        for name, (_, values) in (variables | {"case": ("case", rows)}).items()
+    }
+    ticks = {name: values for name, (values, _) in levels.items()}
+    return xr.Dataset(variables, grid | ticks, attributes).set_coords("case")
+
+
+def _grid(results: "pd.DataFrame") -> dict[str, Array]:
+    return {"x": _axis(results["domain"], MOST_VALUES // max(1, len(results)))}
+
+
+def _axis(domains: "pd.Series", most: int) -> Array:
+    """At most `most` points over all domains: round steps, and a few more towards the ends."""
+    ends = [float(end) for domain in domains.unique() for end in domain.strip("[]").split(",")]
+    start, end = min(ends, default=0), max(ends, default=1)
+    layer = _LAYER if most > 4 * _LAYER.size else _LAYER[:0]
+    room = min(most - 1 - 2 * layer.size, _MOST_STEPS)
+    steps = next(steps for steps in (400, 200, 100, 50, 20, 10, 4, 2, 1) if steps <= max(room, 1))
+    inner = (start * np.arange(steps, -1, -1) + end * np.arange(steps + 1)) / steps
+    inner[[0, -1]] = start, end
+    return np.unique(
+        np.concatenate([inner, start + (end - start) * layer, end - (end - start) * layer])
+    )
+
+
+def _plain(column: "pd.Series") -> np.ndarray:
+    """In a type that the classic NetCDF format has."""
+    if column.dtype.kind not in "iuf":
+        return column.to_numpy(dtype=object)
+    whole = column.dtype.kind != "f" and not column.hasnans
+    return column.to_numpy(np.int32) if whole else column.to_numpy(float, na_value=np.nan)
+
+
+def _ascii(name: str) -> str:
+    return name.encode("ascii", "backslashreplace").decode().replace("\\", "")

@@ -1,0 +1,38 @@
+"""What a study's results vary."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from fracmg.study.reading.fields import FIELDS, Reach
+
+SIZES = ("n", "n_y", "accuracy")
+
+
+class Axes:
+    """The columns that a study may sweep: the problem's before the solver's."""
+
+    def __init__(self, results: pd.DataFrame, parameters: Sequence[str]) -> None:
+        fields = [
+            name for name, field in FIELDS.items() if field.reach < Reach.ERRORS and name in results
+        ]
+        self.of_problem = [*(name for name in fields if FIELDS[name].of_problem), *parameters]
+        self.sizes = [name for name in SIZES if name in results]
+        others = [name for name in fields if name not in (*self.of_problem, *SIZES)]
+        numbers = set(results.select_dtypes("number"))
+        self.numeric = [name for name in (*self.of_problem, *others) if name in numbers]
+        self.named = [name for name in (*others, *self.of_problem) if name not in numbers]
+        self.of_problem.sort(key=lambda name: name not in numbers)
+        self.all = [*self.numeric, *self.sizes, *self.named]
+
+
+def swept(cases: pd.DataFrame, columns: Iterable[str]) -> list[str]:
+    """The columns that vary, but not those that only follow the solver or an accuracy."""
+    following = set()
+    if len(cases[["solver", "tolerance"]].drop_duplicates()) == cases["solver"].nunique():
+        following.add("tolerance")
+    if "accuracy" in cases and cases["accuracy"].notna().all():
+        following |= {"n", "n_y"}
+    return [
+        name for name in columns if name not in following and cases[name].nunique(dropna=False) > 1
+    ]
