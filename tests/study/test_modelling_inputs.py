@@ -144,3 +144,9 @@ def test_faults_are_named_with_their_place(load, text, table, message):
 def test_the_largest_study_has_a_bounded_dataset():
     grid = _grid(pd.DataFrame({"domain": ["[0, 1]"] * 100_000}))
     assert 100 < grid["x"].size <= MOST_VALUES / 100_000
+
+
+@pytest.mark.parametrize("number", ["1,250.75", "1.250,75", "1 250,75", "１２５０．７５"])
+def test_grouped_digits_a_row_of_units_and_a_fence(load, number):
+    study = load(OBSERVED, f"```csv\nx;u\n[m];-\n0.5;{number}\n```")
+    assert study.questions.observations.columns["u"].tolist() == [1250.75]

@@ -20,6 +20,11 @@ MAX_ROWS = 100_000
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 30
 _UNIT = re.compile(r"\s+\([^()]*\)\Z|\s*\[.*\]\Z")
+# Thousands in groups, where a second mark or a space leaves one meaning: 1,250.75 or 1 250.
+_GROUPED = re.compile(
+    r"(?![+-]?\d+[.,]\d{3}\Z)[+-]?[1-9]\d{0,2}(?P<mark>[.,' ])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?"
+)
+_UNITS = re.compile(r"-?|[\[(].*[\])]")
 _GUARD = re.compile(r"\A'(?=[=+\-@'])")  # as fracmg's own CSV files have it
 
 
@@ -31,6 +36,8 @@ class Sheet(NamedTuple):
 
     def entry(self, place: str, name: str, cell: str, *, whole: bool = False) -> Entry:
         """A cell that may hold a number, read with the marks that the rest of the table uses."""
+        if grouped := _GROUPED.fullmatch(cell):
+            return Entry(cell.replace(grouped["mark"], "").replace(",", "."), place)
         if self.decimal_commas and MAYBE_THOUSANDS.fullmatch(cell):
             if "." in cell:
                 raise StudyError(f"{place}: {ambiguous_thousands(name, cell)}")
@@ -53,6 +60,8 @@ def read_sheet(
     if len(lines) > MAX_ROWS:
         raise StudyError(f"{source} has more than the limit of {MAX_ROWS:,} rows")
     lines = [(line, cells) for line, cells in lines if cells != header]  # files joined end to end
+    if len(lines) > 1 and all(_UNITS.fullmatch(cell) and "," not in cell for cell in lines[0][1]):
+        lines.pop(0)
     if not lines:
         raise StudyError(f"{source} has a header but no cases or values")
     place, names = f"{source}, line {header_line}", list(header)
@@ -117,7 +126,8 @@ def _rows(text: str, source: str, skip: int, delimiter: str) -> Iterator[tuple[i
             is_comment = (
                 cells and cells[0].startswith("#") and (cells[0][1:2] == " " or not any(cells[1:]))
             )
-            if any(cells) and not (is_comment and reader.line_num > 1):
+            is_fence = cells and cells[0].startswith("```")
+            if any(cells) and not (is_fence or (is_comment and reader.line_num > 1)):
                 yield skip + reader.line_num, cells
     except csv.Error as error:
         raise StudyError(f"{source}, line {skip + reader.line_num}: {error}") from None
