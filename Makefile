@@ -4,13 +4,16 @@ BIN := .venv/bin
 # The pins constrain each install, so `make paper` fetches only what running needs.
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.txt --editable
 
-.PHONY: paper test test-slurm test-install lint format bench pins
+.PHONY: paper test test-wide test-slurm test-install lint format bench pins
 
 paper: .venv/.run
 	@$(BIN)/fracmg run paper --cores $(CORES)
 
 test: .venv/.develop
 	$(BIN)/pytest -n auto --maxprocesses 4 -q
+
+test-wide: .venv/.develop
+	$(BIN)/pytest -n auto --maxprocesses 4 -q -m wide
 
 # Needs root, and Debian's slurm-wlm, munge and iproute2. Slurm wants a second loopback address.
 test-slurm: .venv/.develop

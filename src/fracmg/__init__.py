@@ -5,10 +5,12 @@ The public interface is `__all__` here, in `fracmg.gallery`, `fracmg.analysis` a
 
 from fracmg import gallery
 from fracmg.discretisation.system import System, assemble
+from fracmg.model.boundary import Flux, Outflow
 from fracmg.model.mesh import Mesh
 from fracmg.model.problem import Problem
 from fracmg.model.table import Table
-from fracmg.solvers.driver import solve
+from fracmg.solvers.driver import evolve, solve
+from fracmg.solvers.evolution import Evolution
 from fracmg.solvers.multigrid.interface import Multigrid
 from fracmg.solvers.outcome import ConvergenceError
 from fracmg.solvers.solution import Solution
@@ -16,14 +18,18 @@ from fracmg.version import __version__
 
 __all__ = [
     "ConvergenceError",
+    "Evolution",
+    "Flux",
     "Mesh",
     "Multigrid",
+    "Outflow",
     "Problem",
     "Solution",
     "System",
     "Table",
     "__version__",
     "assemble",
+    "evolve",
     "gallery",
     "solve",
 ]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-_MOST_POINTS = 4000
+_MOST_POINTS, _MOST_SNAPSHOTS = 4000, 6
 
 
 def axes_or_new(ax: Any) -> Any:
@@ -32,3 +32,16 @@ def labelled(values: np.ndarray, problem: Any, **coordinates: np.ndarray) -> Any
 
     facts = {"beta": problem.beta, "gamma": problem.gamma, **(problem.parameters or {})}
     return xarray.DataArray(values, coordinates, list(coordinates), name="u", attrs=facts)
+
+
+def draw_snapshots(ax: Any, run: Any) -> None:
+    from matplotlib import colormaps
+
+    shown = thinned(run.times.size, _MOST_SNAPSHOTS)
+    if run.times[0] == 0 and shown.size > 1 and np.ptp(run.u[0]) > 10 * np.ptp(run.u[1:]):
+        shown = shown[1:]  # a point mass would flatten the rest
+    for k, shade in zip(shown, np.linspace(0, 0.85, shown.size), strict=True):
+        draw_curve(
+            ax, run.snapshots[k], color=colormaps["viridis"](shade), label=f"t = {run.times[k]:g}"
+        )
+    ax.set(xlabel="x", ylabel="u")

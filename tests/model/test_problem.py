@@ -109,7 +109,7 @@ def test_any_text_is_a_formula_or_a_value_error(text):
         *(("source", bad) for bad in (math.nan, [1, 2], 1j, lambda a, b, c: 1)),
         *(("domain", bad) for bad in ((1, 0), (0, 0), (0, math.inf), 1, (0, 1, 2))),
         ("left", math.inf),
-        ("right", "1"),
+        ("right", "x"),
     ],
 )
 def test_bad_fields_are_named(field, value):

@@ -18,7 +18,8 @@ class Scheme:
     """The few numbers that determine A."""
 
     widths: Array  # on the unit interval
-    diffusivity: Array  # at the midpoints, times the domain's length to the power β - 1
+    # At the midpoints, times the domain's length to the power β - 1; in 2-D a row for each line.
+    diffusivity: Array
     beta: float
     gamma: float
 
@@ -41,7 +42,7 @@ class Scheme:
         """The scheme on every second node, with harmonic means of K, which respect its jumps."""
         widths = merge_pairs(self.widths)
         if self.resistance is self.widths:
-            return replace(self, widths=widths, diffusivity=self.diffusivity[: widths.size])
+            return replace(self, widths=widths, diffusivity=self.diffusivity[..., : widths.size])
         diffusivity = self.diffusivity.max() * (widths / merge_pairs(self.resistance))
         return replace(self, widths=widths, diffusivity=diffusivity)
 
@@ -51,14 +52,22 @@ class Scheme:
     def toarray(self) -> Array:
         return stiffness_block(self.diffusivity, self.dense_flux())
 
-    def diagonals(self, reach: int) -> dict[int, Array]:
-        """A[i, i + k] for every i, by offset k up to ±`reach`; zero outside the matrix."""
-        flux = flux_diagonals(self.widths, self.beta, self.gamma, reach + 1)
-        inflow, outflow = self.diffusivity[:-1], self.diffusivity[1:]
+    def diagonals(self, reach: int, *, ends: bool = False) -> dict[int, Array]:
+        """A[i, i + k] for every i, by offset k up to ±`reach`; zero outside the matrix.
+
+        With `ends`, the two end nodes have rows and columns too.
+        """
+        flux, diffusivity = (
+            flux_diagonals(self.widths, self.beta, self.gamma, reach + 1),
+            self.diffusivity,
+        )
+        if ends:
+            flux, diffusivity = {k: bordered(w) for k, w in flux.items()}, bordered(diffusivity)
+        inflow, outflow = diffusivity[..., :-1], diffusivity[..., 1:]
         diagonals = {}
         for k in range(-reach, reach + 1):
             diagonal = inflow * (flux[k] - flux[k + 1])[:-1] - outflow * (flux[k - 1] - flux[k])[1:]
-            diagonal[: max(0, -k)] = diagonal[max(0, self.n - k) :] = 0
+            diagonal[..., : max(0, -k)] = diagonal[..., max(0, inflow.shape[-1] - k) :] = 0
             diagonals[k] = diagonal
         return diagonals
 
@@ -72,7 +81,9 @@ class Stiffness:
 
     def flux(self, jumps: Array) -> Array:
         """-K (γ I₊^β + (1-γ) I₋^β) u' at the midpoints, from the jumps of u across the cells."""
-        return -self.scheme.diffusivity * (self.flux_matrix @ jumps)
+        flux = (self.flux_matrix @ jumps.T).T
+        flux *= self.scheme.diffusivity
+        return np.negative(flux, out=flux)
 
     def __matmul__(self, inner: Array) -> Array:
         flux = self.flux(jumps_of(inner))
@@ -100,6 +111,13 @@ def assemble_stiffness(
     if scheme.n <= dense_up_to:
         return Stiffness(scheme, scheme.dense_flux())
     return Stiffness(scheme, compress(scheme.widths, scheme.beta, scheme.gamma, terms))
+
+
+def bordered(array: Array) -> Array:
+    """With a zero at each end of the last axis."""
+    padded = np.zeros((*array.shape[:-1], array.shape[-1] + 2), array.dtype)
+    padded[..., 1:-1] = array
+    return padded
 
 
 def jumps_of(inner: Array) -> Array:

@@ -2,49 +2,96 @@
 
 import warnings
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from fracmg.discretisation.load import QUADRATURES, assemble_load
-from fracmg.discretisation.stiffness import Scheme, Stiffness, assemble_stiffness
+from fracmg.discretisation.stiffness import Scheme, Stiffness, assemble_stiffness, bordered
 from fracmg.discretisation.threads import serial_blas
+from fracmg.discretisation.transport import (
+    Bands,
+    Operator,
+    advection_bands,
+    nodal_load,
+    require_unique,
+    transport_bands,
+)
 from fracmg.model import checks
 from fracmg.model.arrays import Array, Map
 from fracmg.model.limits import require_memory
 from fracmg.model.mesh import Mesh, middles_of
-from fracmg.model.problem import Problem, length
+from fracmg.model.problem import SIDES, End, Problem, end_of, length
 from fracmg.model.survey import Survey
 
 ASSEMBLY_BYTES = 900  # for each unknown, at the peak
 
 
+class Transport(NamedTuple):
+    """What a problem has beyond diffusion between two values."""
+
+    losses: Bands  # by reaction, and through the ends
+    velocity: Array  # at the midpoints
+    end_loads: Array  # of the source on the two half volumes
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class System:
-    """A u = b for the n inner values of u; made by `assemble`."""
+    """A u = b for the n inner values of u, and that of an end without a value; made by `assemble`."""
 
     problem: Problem
     mesh: Mesh
     stiffness: Stiffness
     load: Array
+    transport: Transport | None = None
 
     @property
     def operator(self) -> LinearOperator:
         """A, for use with scipy's iterative solvers."""
-        return as_linear_operator(
-            self.mesh.n, self.stiffness.__matmul__, self.stiffness.transposed_product
-        )
+        if self.transport is None:
+            return as_linear_operator(
+                self.mesh.n, self.stiffness.__matmul__, self.stiffness.transposed_product
+            )
+        whole = self.whole
+        return on_free_nodes(whole, whole.__matmul__, whole.transposed_product)
 
     @property
     def rhs(self) -> Array:
         """b: the load, and the terms of the boundary values."""
-        return self.residual_of_constant(0)
+        if self.transport is None:
+            return self.residual_of_constant(0)
+        rhs, values = self.forcing()
+        return (rhs - self.whole @ values)[self.whole.free]
+
+    @cached_property
+    def ends(self) -> list[End]:
+        return [end_of(self.problem, side) for side in SIDES]
+
+    @property
+    def end_values(self) -> tuple[float, float]:
+        return self.ends[0].at(0), self.ends[1].at(0)
+
+    @cached_property
+    def whole(self) -> Operator:
+        assert self.transport
+        bands = self.transport.losses + advection_bands(self.transport.velocity)
+        return Operator(self.stiffness, bands, (self.ends[0].is_value, self.ends[1].is_value))
+
+    @property
+    def nodal_load(self) -> Array:
+        load = bordered(self.load)
+        load[[0, -1]] = self.transport.end_loads if self.transport else 0
+        return load
+
+    def forcing(self) -> tuple[Array, Array]:
+        return with_ends(self.nodal_load, self.ends, 0)
 
     def residual_of_constant(self, value: float) -> Array:
         """b - A u for the u that is `value` at all inner nodes."""
         jumps = np.zeros(self.mesh.n + 1)
-        jumps[0], jumps[-1] = value - self.problem.left, self.problem.right - value
+        jumps[0], jumps[-1] = value - self.end_values[0], self.end_values[1] - value
         return self.load - np.diff(self.stiffness.flux(jumps))
 
     def __repr__(self) -> str:
@@ -77,8 +124,39 @@ def discretise(survey: Survey, mesh: Mesh, quadrature: str) -> System:
         diffusivity = survey.diffusivity(middles_of(mesh, problem.domain))
     diffusivity *= length(problem) ** (problem.beta - 1)
     scheme = Scheme(mesh.widths, diffusivity, problem.beta, problem.gamma)
-    load = assemble_load(survey.source, survey.features, mesh, quadrature)
-    return System(problem, mesh, assemble_stiffness(scheme), load)
+    if survey.is_pure_diffusion:
+        load = assemble_load(survey.source, survey.features, mesh, quadrature)
+        return System(problem, mesh, assemble_stiffness(scheme), load)
+    fixed = survey.ends[0].is_value, survey.ends[1].is_value
+    losses, velocity = transport_bands(survey, mesh)
+    if survey.times is None:
+        require_unique(losses, velocity, fixed)
+    load = nodal_load(survey.source, survey.features, mesh, quadrature, fixed)
+    transport = Transport(losses, velocity, load[[0, -1]])
+    return System(problem, mesh, assemble_stiffness(scheme), load[1:-1], transport)
+
+
+def with_ends(load: Array, ends: list[End], time: float) -> tuple[Array, Array]:
+    """The right-hand side on all nodes, and a u that is zero but for the values at the ends."""
+    rhs, values = load.copy(), np.zeros_like(load)
+    for side, end in enumerate(ends):
+        if end.is_value:
+            rhs[-side], values[-side] = 0, end.at(time)
+        else:
+            rhs[-side] += end.at(time)
+    return rhs, values
+
+
+def on_free_nodes(whole: Operator, *products: Map) -> LinearOperator:
+    """From a product on all nodes, and perhaps its transpose."""
+    size = whole.bands.shape[-1]
+
+    def restricted(product: Map, free: Array) -> Array:
+        u = np.zeros(size)
+        u[whole.free] = free
+        return product(u)[whole.free]
+
+    return as_linear_operator(size - sum(whole.fixed), *(partial(restricted, p) for p in products))
 
 
 def as_linear_operator(n: int, apply: Map, transposed: Map | None = None) -> LinearOperator:

@@ -1,87 +1,39 @@
-"""Meshes that suit a problem: a piece between each two features, graded towards both."""
+"""The mesh that suits a problem."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.special import expit, roots_legendre
 
-from fracmg.model.arrays import Array, Indices
-from fracmg.model.features.kinds import SMOOTH, Features
-from fracmg.model.limits import SMALLEST_CELL
-from fracmg.model.mesh import Mesh, checked_unknowns, from_widths, power_increments
+from fracmg.model.arrays import Array, Map
+from fracmg.model.coefficient import Profile
+from fracmg.model.features.kinds import SINGULAR, SMOOTH, Features, merged
+from fracmg.model.layout import Layout
+from fracmg.model.mesh import Mesh, checked_unknowns
+from fracmg.model.plumes import Medium, following_plumes
+from fracmg.model.points import Points
+from fracmg.model.problem import profile_of
 from fracmg.model.survey import Survey
 
-_GRADED_SHARE = 0.85  # a power law all the way would leave the middle q times too coarse
-_BEND = 0.3  # of a piece's nodes: where the smooth map turns from a power to a line
-_SHARE_WITHIN_SCALE = 0.2  # of a piece's nodes lie within the width of a narrow feature at its end
-_NO_SCALE = 10.0  # a scale this many times a piece's length asks for nothing
-
-Shape = Callable[[int, float, float], Array]  # widths that sum to 1, from a count and two exponents
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Arrays with two rows hold the left and the right end of each piece."""
-
-    cuts: Array
-    gradings: Array  # q: the distance from that end grows as the node's number to this power
-    scales: Array  # in lengths of the piece; beyond it, the distance grows geometrically
-
-    @classmethod
-    def of(cls, features: Features, beta: float, order: float) -> "Layout":
-        """Graded so that each singular term of u is the node's number to the power `order`."""
-        at, smoothness, width = features
-        sizes = np.diff(at)
-        own = np.maximum(order / 2, order / (2 - beta + smoothness))
-        # From afar, a narrow peak or a thin neighbour looks like a point source.
-        beyond = np.array([np.append(np.inf, sizes[:-1]), np.append(sizes[1:], np.inf)])
-        beyond[np.array([smoothness[:-1], smoothness[1:]]) == SMOOTH] = np.inf
-        scales = np.minimum(beyond, [width[:-1], width[1:]]) / sizes
-        reach = np.ceil(4 * np.log(scales.clip(max=1)) / math.log(_SHARE_WITHIN_SCALE)) / 4
-        gradings = np.maximum([own[:-1], own[1:]], np.minimum(reach, order / (1 - beta)))
-        stretched = np.log(scales) - gradings * math.log(_SHARE_WITHIN_SCALE)
-        return cls(at, gradings, np.exp(stretched.clip(max=math.log(_NO_SCALE))))
-
-    @property
-    def sizes(self) -> Array:
-        return np.diff(self.cuts) / (self.cuts[-1] - self.cuts[0])
-
-    @property
-    def needs(self) -> Array:
-        """The cells that each piece needs, relative to the others."""
-        own = np.sqrt(self.gradings).mean(axis=0) + np.log1p(1 / self.scales).sum(axis=0) / 2
-        return self.sizes + own / own.sum()
-
-    def mesh(self, cells: Indices, shape: Shape) -> Mesh:
-        joints = np.append(0, cells.cumsum())
-        widths = np.empty(joints[-1])
-        kinds, kind = np.unique(
-            np.column_stack([cells, *self.gradings]), axis=0, return_inverse=True
-        )
-        for k, (count, q_left, q_right) in enumerate(kinds.tolist()):
-            pieces = np.flatnonzero(kind.ravel() == k)
-            shares = _stretched(shape(int(count), q_left, q_right), *self.scales[:, pieces, None])
-            widths[joints[pieces, None] + np.arange(int(count))] = self.sizes[pieces, None] * shares
-        mesh = from_widths(np.maximum(widths, SMALLEST_CELL))
-        return replace(mesh, cuts=self.cuts, joints=joints) if cells.size > 1 else mesh
+_THINNEST_LAYER = 1e-100  # of the domain
+_WIDE_PEAK = 0.03  # of the domain
+_TRACE = 1e-6  # of a coefficient's largest value
 
 
 def auto_mesh(survey: Survey, n: int) -> Mesh:
-    """The default mesh. If there are more features than nodes, the weaker ones are left out."""
-    cells, features = checked_unknowns(n) + 1, survey.features
-    if features.at.size - 2 > n:
+    """The default mesh."""
+    return fitted_mesh(lambda features: layout_for(survey, features, order=2), survey.features, n)
+
+
+def fitted_mesh(lay_out: Callable[[Features], Layout], features: Features, n: int) -> Mesh:
+    """If there are more features than nodes, the weaker ones are left out."""
+    if features.at.size - 2 > checked_unknowns(n):
         inner = 1 + np.argsort(features.order[1:-1], kind="stable")
         strong = inner[: np.count_nonzero(features.order[inner] < features.order[inner[n]])]
         features = features.pick(np.sort([0, *strong, features.at.size - 1]))
-    layout = Layout.of(features, survey.problem.beta, order=2)
-    counts = _shared_out(cells, layout.needs)
-    room = 1000 * SMALLEST_CELL / (layout.sizes * layout.scales.clip(max=1))
-    steepest = np.log(room) / -np.log(np.maximum(2, _GRADED_SHARE * counts / 2))
-    gradings = np.minimum(layout.gradings, steepest.clip(min=1))
-    return replace(layout, gradings=gradings).mesh(counts, _powers_and_line)
+    layout = lay_out(features)
+    if layout.cuts.size - 2 > n:
+        layout = Layout.of(features.pick([0, -1]), beta=0.5, order=2)
+    return layout.fitted(n)
 
 
 def sufficient_mesh(survey: Survey, n: int, most: int) -> Mesh:
@@ -92,41 +44,81 @@ def sufficient_mesh(survey: Survey, n: int, most: int) -> Mesh:
     return mesh
 
 
-def _shared_out(total: int, needs: Array) -> Indices:
-    """Whole numbers of at least 1, in proportion to `needs` as far as that allows."""
-    stops = np.rint((total - needs.size) * needs.cumsum() / needs.sum()).astype(int)
-    return 1 + np.diff(stops, prepend=0)
+def without_wide_peaks(features: Features) -> Features:
+    """Nested meshes resolve those as they are."""
+    return features.pick(
+        (features.order < SMOOTH) | (features.width < _WIDE_PEAK * np.ptp(features.at))
+    )
 
 
-def _powers_and_line(cells: int, q_left: float, q_right: float) -> Array:
-    """Most nodes as t^q from each end and the rest uniform, joined C¹."""
-    t = np.minimum(2 * np.arange(cells + 1) / cells, 1) / _GRADED_SHARE
-    uniform = np.diff(np.maximum(t, 1))
-    halves = {q: power_increments(np.minimum(t, 1), q) / q + uniform for q in {q_left, q_right}}
-    widths = halves[q_left] + halves[q_right][::-1]
-    return widths / widths.sum()
+def layout_for(survey: Survey, features: Features, order: float) -> Layout:
+    problem = survey.problem
+    if survey.is_pure_diffusion:
+        return Layout.of(features, problem.beta, order)
+    medium = Medium(
+        problem.beta,
+        problem.gamma,
+        _along(survey.diffusivity),
+        _along(survey.velocity),
+        problem.domain,
+    )
+    layers = layer_widths(medium, _along(survey.reaction), features)
+    layers[[0, -1]] = np.where([end.is_outflow for end in survey.ends], np.inf, layers[[0, -1]])
+    layout = Layout.of(
+        features._replace(width=np.minimum(features.width, layers)), problem.beta, order
+    )
+    if (times := survey.times) is None:
+        return layout
+    initial = profile_of(problem, "initial")
+
+    def is_fed(side: int, distance: float) -> bool:
+        timed = (survey.source.fixing(t=share * times[-1]) for share in (0.31, 0.77))
+        sampled = [_along(profile) for profile in (initial, *timed)]
+        return not survey.ends[side].data.is_zero or reaches_an_end(
+            sampled, problem.domain, side, distance
+        )
+
+    starts = merged([survey.features_of(initial)], problem.domain)
+    others = Features(*map(np.append, *survey.source_features))
+    return following_plumes(layout, medium, starts, others, is_fed, ages(times, survey.events))
 
 
-def smooth_shape(cells: int, q_left: float, q_right: float) -> Array:
-    """An analytic map, on which the error has an expansion in the number of cells."""
-    points, weights = _gauss(12 if cells < 256 else 4 if cells < 4096 else 2)
-    logs = np.log(np.tanh((np.arange(cells) + points[:, None]) / (cells * _BEND)))
-    widths = weights @ np.exp((q_left - 1) * logs + (q_right - 1) * logs[::-1, ::-1])
-    return widths / widths.sum()
+def layer_widths(medium: Medium, reaction: Map, features: Features) -> Array:
+    """Beside each singular place, the distance at which advection or reaction overtakes diffusion."""
+    beside = features.at + np.ptp(medium.domain) * np.array([[-1e-9], [1e-9]])
+    k, v, c = (
+        np.abs(f(beside.ravel())).reshape(2, -1)
+        for f in (medium.diffusivity, medium.velocity, reaction)
+    )
+    with np.errstate(all="ignore"):
+        widths = np.fmin(
+            (k / v) ** (1 / (1 - medium.beta)), (k / c) ** (1 / (2 - medium.beta))
+        ).min(axis=0)
+    return np.where(
+        features.order == SINGULAR, np.fmax(widths, _THINNEST_LAYER * np.ptp(medium.domain)), np.inf
+    )
 
 
-@lru_cache
-def _gauss(count: int) -> tuple[Array, Array]:
-    points, weights = roots_legendre(count)
-    return (points + 1) / 2, weights
+def ages(times: Array, events: Features) -> tuple[float, float]:
+    """How soon after the start or a switch a run is looked at, and how long it lasts."""
+    times = times[times > 0]
+    switches = events.at[:-1][events.order[:-1] < SMOOTH]
+    since = times - switches[np.searchsorted(switches, times * (1 - 1e-9)) - 1]
+    return float(min(since.min(), events.width.min())), float(times[-1])
 
 
-def _stretched(shares: Array, left: Array, right: Array) -> Array:
-    """The widths after a map that makes log((x + left) / (1 - x + right)) linear in the old x."""
-    plain = np.minimum(left, right) >= 0.999 * _NO_SCALE
-    if plain.all():
-        return shares
-    span = np.log1p(1 / left) + np.log1p(1 / right)
-    odds = np.log(left / (1 + right)) + span * np.append(0, shares.cumsum())
-    steps = expit(odds[:, 1:]) * expit(-odds[:, :-1]) * -np.expm1(-span * shares)
-    return np.where(plain, shares, steps / steps.sum(axis=1, keepdims=True))
+def reaches_an_end(
+    coefficients: Sequence[Map], domain: tuple[float, float], side: int, distance: float
+) -> bool:
+    size = np.ptp(domain)
+    near = domain[side] + (1 - 2 * side) * min(distance, size / 4) * np.array([0.1, 1, 3])
+    x = np.append(near, domain[0] + size * np.linspace(0.001, 0.999, 101))
+    sizes = [np.nan_to_num(np.abs(coefficient(x))) for coefficient in coefficients]
+    return any(values[:3].max() > _TRACE * values.max() for values in sizes)
+
+
+def _along(profile: Profile) -> Map:
+    """Values at places that may be the ends."""
+    start, end = profile.domain
+    margin = 1e-9 * (end - start)
+    return lambda x: profile(Points.at(np.clip(x, start + margin, end - margin)), finite=False)

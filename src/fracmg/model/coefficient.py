@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -23,9 +23,8 @@ from fracmg.model.table import Table, require_cover, table_features
 Coefficient = float | str | Table | Callable[..., Any]
 Domain = tuple[float, float]
 
-_POSITIVE = ("diffusivity",)
-_WITH_MASSES = ("source",)
-_MOVING = frozenset({"x", "r"})
+POSITIVE = ("diffusivity",)
+WITH_MASSES = ("source", "initial")
 
 
 class Masses(NamedTuple):
@@ -40,7 +39,25 @@ class Profile:
     field: str
     form: Any
     domain: Domain
-    constants: Mapping[str, float]  # the numbers that a formula may name
+    constants: Mapping[
+        str, float
+    ]  # the numbers that a formula may name; t and y too, where they are fixed
+    axis: str = "x"
+
+    @property
+    def moving(self) -> frozenset[str]:
+        return frozenset({"x", "r"} if self.axis == "x" else {self.axis})
+
+    @property
+    def is_zero(self) -> bool:
+        return self.is_constant and self.form == 0
+
+    @property
+    def varies_in_time(self) -> bool:
+        return False
+
+    def fixing(self, **constants: float) -> "Profile":
+        return replace(self, constants={**self.constants, **constants})
 
     @property
     def is_constant(self) -> bool:
@@ -62,7 +79,7 @@ class Profile:
                 values[near] = self._beside(points.pick(near))
         if finite and not (met := np.isfinite(values)).all():
             self._refuse("finite", met, values, points.x)
-        if self.field in _POSITIVE and not (met := ~(values <= 0)).all():
+        if self.field in POSITIVE and not (met := ~(values <= 0)).all():
             self._refuse("positive", met, values, points.x)
         return values
 
@@ -88,7 +105,9 @@ class Profile:
 
     def _refuse(self, demand: str, met: np.ndarray, values: Array, x: Array) -> None:
         k = met.argmin()
-        raise ValueError(f"{self.field} must be {demand}, but is {values[k]:g} at x = {x[k]:.6g}")
+        raise ValueError(
+            f"{self.field} must be {demand}, but is {values[k]:g} at {self.axis} = {x[k]:.6g}"
+        )
 
 
 class _OfTable(Profile):
@@ -100,22 +119,31 @@ class _OfTable(Profile):
 
 
 class _OfFunction(Profile):
+    @property
+    def varies_in_time(self) -> bool:
+        return self.form.takes_t
+
     def features(self, breakpoints: Sequence[float], samples: int) -> Features:
         def scanned(x: Array) -> Array:
-            return self.form(x, self.domain[1] - x)
+            values = self.form(x, self.domain[1] - x, self.constants.get("t"))
+            return np.log(values) if self.field in POSITIVE else values  # its dips matter most
 
         with np.errstate(all="ignore"):
             return function_features(scanned, self.domain, np.array(breakpoints), samples)
 
     def _rounded(self, points: Points) -> Array:
-        return self.form(self._inside(points), self._to_right_end(points))
+        return self.form(self._inside(points), self._to_right_end(points), self.constants.get("t"))
 
     def _too_near(self, points: Points) -> Any:
         near = points.near()
-        return near & (points.base != self.domain[1]) if self.form.takes_r else near
+        return near & (points.base != self.domain[1]) if self.form.arity == 2 else near
 
 
 class _OfFormula(Profile):
+    @property
+    def varies_in_time(self) -> bool:
+        return "t" in self.form.names
+
     @cached_property
     def masses(self) -> Masses:
         terms = terms_of(self.form.tree) if "delta" in self.form.calls else []
@@ -123,15 +151,16 @@ class _OfFormula(Profile):
         return Masses(*np.array(found).reshape(-1, 2).T)
 
     def features(self, breakpoints: Sequence[float], samples: int) -> Features:
-        used = tuple((name, self.constants[name]) for name in sorted(self.form.names - _MOVING))
+        used = tuple((name, self.constants[name]) for name in sorted(self.form.names - self.moving))
         with checks.blaming(self.field):
-            found = _formula_features(self.form, used, self.domain)
+            formula = _reciprocal(self.form) if self.field in POSITIVE else self.form
+            found = features_along(self.axis, formula, used, self.domain)
         if self.masses.at.size == 0:
             return found
         return merged([found, Features.of(self.masses.at, SINGULAR)], self.domain)
 
     def _rounded(self, points: Points) -> Array:
-        along = {"x": self._inside(points)}
+        along = {self.axis: self._inside(points)}
         if "r" in self.form.names:
             along["r"] = self._to_right_end(points)
         return np.full(
@@ -139,18 +168,18 @@ class _OfFormula(Profile):
         )
 
     def _too_near(self, points: Points) -> Any:
-        return points.near() if can_cancel(self.form, _MOVING) else np.False_
+        return points.near() if can_cancel(self.form, self.moving) else np.False_
 
     def _beside(self, points: Points) -> Array:
         base, offset = points
-        along = {"x": Split(base, offset), "r": Split(self.domain[1] - base, -offset)}
+        along = {self.axis: Split(base, offset), "r": Split(self.domain[1] - base, -offset)}
         arithmetic = SplitArithmetic(SAME_PLACE * rounding_of(base) / np.abs(offset))
         return total(evaluate(self.form.tree, {**along, **self.constants}, arithmetic))
 
     def _mass(self, factor: ast.expr, arguments: tuple[ast.expr, ...]) -> tuple[float, float]:
         start, end = self.domain
-        if self.field not in _WITH_MASSES:
-            raise ValueError(f"delta may stand only in: {', '.join(_WITH_MASSES)}")
+        if self.field not in WITH_MASSES:
+            raise ValueError(f"delta may stand only in: {', '.join(WITH_MASSES)}")
         if len(arguments) > 1:
             raise ValueError("a product of deltas has no meaning in one dimension")
         with np.errstate(all="ignore"):
@@ -161,34 +190,45 @@ class _OfFormula(Profile):
         return at, checks.real("the factor of a delta", weight / abs(slope))
 
 
-def make_profile(field: str, given: Any, domain: Domain, constants: Mapping[str, float]) -> Profile:
-    known = ("x", "r", *constants)
+def make_profile(
+    field: str, given: Any, domain: Domain, constants: Mapping[str, float], axis: str = "x"
+) -> Profile:
+    known = (*(("x", "r") if axis == "x" else (axis,)), *constants)
     if type(given).__module__.startswith("sympy"):
         given = from_sympy(field, given, known)
     if isinstance(given, str):
-        profile = _OfFormula(field, parse_formula(field, given, known), domain, constants)
+        profile = _OfFormula(field, parse_formula(field, given, known), domain, constants, axis)
         with checks.blaming(field):
             _ = profile.masses
         return profile
     if isinstance(given, Table):
         require_cover(field, given, domain)
-        if field in _POSITIVE and given.values.min() <= 0:
+        if field in POSITIVE and given.values.min() <= 0:
             k = given.values.argmin()
             value, x = given.values[k], given.x[k]
             raise ValueError(f"{field} must be positive, but its table has {value:g} at x = {x:g}")
-        return _OfTable(field, given, domain, constants)
+        return _OfTable(field, given, domain, constants, axis)
     if callable(given):
-        return _OfFunction(field, Function(field, given), domain, constants)
-    number = (checks.positive if field in _POSITIVE else checks.real)(field, given)
-    return Profile(field, number, domain, constants)
+        return _OfFunction(
+            field, Function(field, given, timed="t" in constants), domain, constants, axis
+        )
+    number = (checks.positive if field in POSITIVE else checks.real)(field, given)
+    return Profile(field, number, domain, constants, axis)
 
 
 @lru_cache(maxsize=256)
-def _formula_features(
-    formula: Formula, constants: tuple[tuple[str, float], ...], domain: Domain
-) -> Features:
-    def value(node: ast.expr, x: Any) -> Any:
-        return evaluate(node, {"x": x, "r": domain[1] - x, **dict(constants)})
+def _reciprocal(formula: Formula) -> Formula:
+    """Whose peaks are the formula's dips."""
+    return replace(formula, tree=ast.BinOp(ast.Constant(1.0), ast.Div(), formula.tree))
 
+
+@lru_cache(maxsize=256)
+def features_along(
+    axis: str, formula: Formula, constants: tuple[tuple[str, float], ...], domain: Domain
+) -> Features:
+    def value(node: ast.expr, place: Any) -> Any:
+        return evaluate(node, {"r": domain[1] - place, **dict(constants), axis: place})
+
+    moving = frozenset({axis, "r"} if axis == "x" else {axis})
     with np.errstate(all="ignore"):
-        return formula_features(formula.tree, value, _MOVING, domain)
+        return formula_features(formula.tree, value, moving, domain)

@@ -16,26 +16,55 @@ _TRUSTED = 2.0**16  # units of rounding from a place, at which a function's own 
 
 
 class Function:
-    """One vectorised form for `f(x)` and `f(x, r)`."""
+    """One vectorised form for functions of one or two coordinates, and perhaps of the time."""
 
-    def __init__(self, field: str, function: Callable[..., Any]) -> None:
+    def __init__(
+        self, field: str, function: Callable[..., Any], *, timed: bool, planar: bool = False
+    ) -> None:
+        """If `timed`, a parameter named t gets the time. The second one is r, or y if `planar`."""
         self._field, self._function = field, function
-        self.takes_r = _arity(field, function) == 2
+        parameters = _parameters(function)
+        positional = [p for p in parameters if p.kind < p.KEYWORD_ONLY]
+        self.takes_t = timed and any(p.name == "t" for p in parameters)
+        spatial = [p for p in positional if not (self.takes_t and p.name == "t")]
+        required = sum(p.default is p.empty and p.kind != p.VAR_POSITIONAL for p in spatial)
+        if required > 2 or not (spatial or self.takes_t):
+            raise ValueError(
+                f"{field} must be a function of {'(x, y)' if planar else '(x) or of (x, r)'}"
+            )
+        takes_second = required == 2 or [p.name for p in spatial[1:2]] == ["y" if planar else "r"]
+        takes_second |= planar and any(p.kind == p.VAR_POSITIONAL for p in spatial)
+        self.arity = 2 if takes_second else len(spatial[:1])
+        self._order = [1] if planar and [p.name for p in spatial] == ["y"] else [0, 1][: self.arity]
+        if planar and [p.name for p in spatial[:2]] == ["y", "x"]:
+            self._order = [1, 0]
+        names = [p.name for p in positional[: self.arity + 1]]
+        self._place_of_t = names.index("t") if self.takes_t and "t" in names else None
 
-    def __call__(self, x: Array, r: Array) -> Array:
-        arguments = (x, r) if self.takes_r else (x,)
+    def __call__(self, x: Array, second: Array, time: float | None = None) -> Array:
+        arguments = [(x, second)[k] for k in self._order]
         try:
-            values = self._function(*(argument.copy() for argument in arguments))
+            values = self._called(time, *(argument.copy() for argument in arguments))
             # One value for many points may be a constant, or a reduction such as np.max([x, 0]).
             if np.shape(values) != x.shape:
-                raise TypeError
-        except Exception:  # written for scalars; a real fault comes up again here
-            values = list(map(self._at_point, *(argument.tolist() for argument in arguments)))
+                values = np.full(x.shape, values) if not arguments else None
+        except Exception:
+            values = None  # written for scalars; a real fault comes up again below
+        if values is None:
+            points = zip(*(argument.tolist() for argument in arguments), strict=True)
+            values = [
+                self._at_point(time, point) for point in (points if arguments else [()] * x.size)
+            ]
         return self._reals(values, x.shape)
 
-    def _at_point(self, *point: float) -> Any:
+    def _called(self, time: float | None, *arguments: Any) -> Any:
+        if (k := self._place_of_t) is not None:
+            return self._function(*arguments[:k], time, *arguments[k:])
+        return self._function(*arguments, t=time) if self.takes_t else self._function(*arguments)
+
+    def _at_point(self, time: float | None, point: tuple[float, ...]) -> Any:
         try:
-            return self._function(*point)
+            return self._called(time, *point)
         except (ArithmeticError, ValueError):  # math.log(0) raises where numpy gives a non-number
             return np.nan
 
@@ -79,14 +108,18 @@ def from_sympy(field: str, expression: Any, known: Sequence[str]) -> str | Calla
         return parse_formula(field, sympy.sstr(expression), tuple(known)).text
     except ValueError:
         symbols = {symbol.name: symbol for symbol in expression.free_symbols}
-        if unknown := set(symbols) - {"x", "r"}:
+        names = [
+            name
+            for name in ("x", "r", "y", "t")
+            if name in known and (name in symbols or name == known[0])
+        ]
+        if unknown := set(symbols) - set(names):
             raise ValueError(f"{field}: give the symbol {min(unknown)} a value with subs") from None
-        arguments = [symbols.get(name, sympy.Symbol(name)) for name in ("x", "r")]
-        return sympy.lambdify(arguments[: 1 + ("r" in symbols)], expression)
+        return sympy.lambdify([symbols.get(name, sympy.Symbol(name)) for name in names], expression)
 
 
 def warn_of_a_default_r(field: str, function: Callable[..., Any]) -> None:
-    second = _positional(function)[1:2]
+    second = _parameters(function)[1:2]
     if second and second[0].name == "r" and isinstance(second[0].default, numbers.Real):
         warnings.warn(
             f"{field}: the default r={second[0].default} is not used, because a second parameter "
@@ -95,16 +128,13 @@ def warn_of_a_default_r(field: str, function: Callable[..., Any]) -> None:
         )
 
 
-def _arity(field: str, function: Callable[..., Any]) -> int:
-    """2 for f(x, r), else 1. Optional parameters keep their defaults, unless named r."""
-    positional = _positional(function)
-    required = sum(p.default is p.empty and p.kind != p.VAR_POSITIONAL for p in positional)
-    if required > 2 or not positional:
-        raise ValueError(f"{field} must be a function of (x) or of (x, r)")
-    return 2 if required == 2 or [p.name for p in positional[1:2]] == ["r"] else 1
+def needs_time(function: Callable[..., Any]) -> bool:
+    """Whether it has a t that no steady solve can fill: a lone t is x, and a default holds."""
+    parameters = _parameters(function)
+    return len(parameters) > 1 and any(p.name == "t" and p.default is p.empty for p in parameters)
 
 
-def _positional(function: Callable[..., Any]) -> list[inspect.Parameter]:
+def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
     unnamed = [inspect.Parameter(f"x{k}", inspect.Parameter.POSITIONAL_ONLY) for k in range(4)]
     if isinstance(function, np.ufunc):
         return unnamed[: function.nin]
@@ -114,4 +144,4 @@ def _positional(function: Callable[..., Any]) -> list[inspect.Parameter]:
         )
     except (TypeError, ValueError):
         return unnamed[:1]
-    return [p for p in signature.parameters.values() if p.kind < p.KEYWORD_ONLY]
+    return list(signature.parameters.values())

@@ -46,7 +46,7 @@ def root_of(
     """An argument's zero and its slope. `lines` has each variable's slope and shift."""
 
     def line(node: ast.expr) -> tuple[float, float]:
-        if names_in(node) <= set(constants):
+        if names_in(node) <= set(constants) - {"t"}:
             return 0.0, float(evaluate(node, constants))
         match node:
             case ast.Name(name) if name in lines:

@@ -185,8 +185,8 @@ def locate(nodes: Points, keys: np.ndarray, points: Points) -> tuple[Indices, Ar
 
 def merge_pairs(per_cell: Array) -> Array:
     """Sums over the cells of the next coarser mesh, which keeps every second node."""
-    merged = per_cell[::2].copy()
-    merged[: per_cell.size // 2] += per_cell[1::2]
+    merged = per_cell[..., ::2].copy()
+    merged[..., : per_cell.shape[-1] // 2] += per_cell[..., 1::2]
     return merged
 
 

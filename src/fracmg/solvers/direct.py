@@ -1,18 +1,78 @@
 """A dense direct solve that survives any grading."""
 
 import threading
+from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import lapack
 
 from fracmg.discretisation.stiffness import Stiffness
 from fracmg.discretisation.system import System
+from fracmg.discretisation.transport import Operator, banded, without_ends
 from fracmg.model.arrays import Array, Map
 from fracmg.solvers.outcome import Outcome, judged
-from fracmg.solvers.summed import drive_beside_line, drive_of, drive_to, straight_line
+from fracmg.solvers.summed import drive_beside_line, drive_of, drive_to, straight_line, sums_from
 
 _MAX_GROWTH = 1e3
+
+
+def factorised(build: Callable[[], Array]) -> Map:
+    """By LU, or by QR if the pivots grow, as they can by 1e30 for γ = 1/2 on extreme gradings."""
+    matrix = build()
+    getrf, getrs = linalg.get_lapack_funcs(("getrf", "getrs"), [matrix])
+    lu, pivots, _ = getrf(matrix, overwrite_a=True)
+    if max(lu.real.max(), -lu.real.min()) <= _MAX_GROWTH:
+        # scipy shifts the pivots in place during a solve, so each thread needs its own.
+        return lambda rhs: getrs(lu, pivots.copy(), rhs)[0]
+    matrix = lu = np.empty(0)  # their memory is needed now
+    (qr, tau), _ = linalg.qr(build(), overwrite_a=True, mode="raw", check_finite=False)
+    ormqr, trtrs = linalg.get_lapack_funcs(("ormqr", "trtrs"), [qr])
+    turn = threading.Lock()  # LAPACK writes to the factors while it applies them
+
+    def solve(rhs: Array) -> Array:
+        with turn:
+            return trtrs(qr, ormqr("L", "C" if np.iscomplexobj(qr) else "T", qr, tau, rhs, 64)[0])[
+                0
+            ]
+
+    return solve
+
+
+def transport_solver(operator: Operator) -> Map:
+    """Solves (T + A) u = b on all nodes, with u zero at the fixed ends.
+
+    As in `Factorisation`, the rows are summed. The unknowns are the scaled jumps of u, then its
+    value at the anchor, then the flux there.
+    """
+    scheme, anchor = operator.stiffness.scheme, operator.stiffness.scheme.anchor
+    cells, scale = scheme.n + 1, scheme.widths ** (1 - scheme.beta)
+    nodes, jumps = np.ogrid[: cells + 1, :cells]
+    signs = ((anchor <= jumps) & (jumps < nodes)) * 1.0 - ((nodes <= jumps) & (jumps < anchor))
+    values = np.vstack(
+        [(signs * scale).T, np.ones(cells + 1), np.zeros(cells + 1)]
+    )  # [unknown, node]
+
+    def summed(rows: Array, at_ends: Array) -> Array:
+        """From rows by node to the rows here; `at_ends` stands in at a fixed end."""
+        inner = sums_from(anchor, rows[..., 1:-1])
+        free = np.stack([rows[..., 0] - inner[..., 0], rows[..., -1] + inner[..., -1]], axis=-1)
+        return np.concatenate([inner, np.where(operator.fixed, at_ends, free)], axis=-1)
+
+    matrix = summed(banded(operator.bands, values), values[:, [0, -1]]).T
+    matrix[:cells, :cells] -= scheme.diffusivity[:, None] * operator.stiffness.dense_flux() * scale
+    matrix[:, -1] = np.append(np.full(cells, -1), np.logical_not(operator.fixed) * [1, -1])
+    sizes = np.abs(matrix[:, :-1]).max(axis=1)
+    unit_flux = sizes[:cells].min()
+    matrix[:, -1] *= unit_flux
+    sizes = np.maximum(sizes, np.abs(matrix[:, -1]))
+    solve = factorised(lambda: np.asfortranarray(matrix / sizes[:, None]))
+
+    def solution(rhs: Array) -> Array:
+        unknowns = solve(summed(rhs, np.zeros(2)) / sizes)
+        u = unknowns[-2] + sums_from(anchor, unknowns[:cells] * scale)
+        return without_ends(u, operator.fixed)
+
+    return solution
 
 
 class Factorisation:
@@ -26,7 +86,7 @@ class Factorisation:
         self._stiffness = stiffness
         self._scale = stiffness.scheme.widths ** (1 - stiffness.scheme.beta)
         self._anchor = stiffness.scheme.anchor
-        self._solve_bordered = self._by_lu() or self._by_qr()
+        self._solve_bordered = factorised(self._bordered)
 
     def _bordered(self) -> Array:
         scheme, flux = self._stiffness.scheme, self._stiffness.dense_flux()
@@ -35,24 +95,6 @@ class Factorisation:
         bordered[:-1, -1] = scheme.diffusivity.min() / scheme.diffusivity
         bordered[-1, :-1] = self._scale
         return bordered
-
-    def _by_lu(self) -> Map | None:
-        """None if the pivots grow, as they can by 1e30 for γ = 1/2 on extreme gradings."""
-        lu, pivots, _ = lapack.dgetrf(self._bordered(), overwrite_a=True)
-        if max(lu.max(), -lu.min()) > _MAX_GROWTH:
-            return None
-        # scipy shifts the pivots in place during a solve, so each thread needs its own.
-        return lambda rhs: lapack.dgetrs(lu, pivots.copy(), rhs)[0]
-
-    def _by_qr(self) -> Map:
-        (qr, tau), _ = linalg.qr(self._bordered(), overwrite_a=True, mode="raw", check_finite=False)
-        turn = threading.Lock()  # LAPACK writes to the factors while it applies them
-
-        def solve(rhs: Array) -> Array:
-            with turn:
-                return lapack.dtrtrs(qr, lapack.dormqr("L", "T", qr, tau, rhs, 64)[0])[0]
-
-        return solve
 
     def solve(self, rhs: Array) -> Array:
         return self.respond(drive_of(self._stiffness.scheme, rhs))

@@ -1,23 +1,29 @@
-"""`solve`: from a problem to its solution."""
+"""`solve` and `evolve`: from a problem to its solution."""
 
 import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from fracmg.discretisation.load import QUADRATURES
-from fracmg.discretisation.system import discretise
 from fracmg.model import checks
-from fracmg.model.auto_mesh import auto_mesh, sufficient_mesh
+from fracmg.model.arrays import Array
+from fracmg.model.features.of_function import FINE_SCAN, SCAN
 from fracmg.model.limits import unresolved_layer
 from fracmg.model.mesh import Mesh
 from fracmg.model.problem import Problem
-from fracmg.model.survey import Survey
+from fracmg.model.timing import checked_times
 from fracmg.progress import progress
-from fracmg.solvers.accuracy import Settings, solve_to_accuracy
-from fracmg.solvers.methods import METHODS, require_room, solve_system
+from fracmg.solvers.accuracy import solve_to_accuracy
+from fracmg.solvers.evolution import Evolution
+from fracmg.solvers.line import Line
+from fracmg.solvers.methods import METHODS
 from fracmg.solvers.multigrid.solver import MAX_ITERATIONS
 from fracmg.solvers.outcome import ConvergenceError
 from fracmg.solvers.solution import Solution
-
-DEFAULT_UNKNOWNS = 1023
+from fracmg.solvers.space import Settings, Space
 
 
 def solve(
@@ -32,43 +38,86 @@ def solve(
     max_iterations: int = MAX_ITERATIONS,
     check: bool = True,
 ) -> Solution:
-    """Solve `problem` with `n` unknowns, on `mesh`, or to an absolute `accuracy`.
+    """Solve the steady `problem` with `n` unknowns, on `mesh`, or to an absolute `accuracy`.
 
     Without any of them n is 1023, or more if the features of the coefficients need it.
     `solver` is "auto", "pgmres", "pfcgs" or "direct"; `quadrature` is "gauss" or "midpoint".
     Bad arguments raise `ValueError`. A solve that does not converge, or cannot reach `accuracy`,
     raises `ConvergenceError`; with `check=False` it returns, with `converged` false and a `cause`.
     """
-    checks.instance("problem", problem, Problem)
-    checks.choice("solver", solver, METHODS)
-    checks.choice("quadrature", quadrature, QUADRATURES)
-    tolerance = None if tolerance is None else checks.fraction("tolerance", tolerance)
-    max_iterations = checks.whole("max_iterations", max_iterations)
+    settings = Settings(solver, quadrature, tolerance, max_iterations)
+    solution, warning = computed(problem, None, settings, n, mesh, accuracy)
+    lead = "" if accuracy else f"the {solver} solver did not converge: "
+    return _delivered(solution, warning, check, lead)
+
+
+def evolve(
+    problem: Problem,
+    times: ArrayLike,
+    n: int | None = None,
+    *,
+    mesh: Mesh | None = None,
+    accuracy: float | None = None,
+    solver: str = "auto",
+    quadrature: str = "gauss",
+    tolerance: float | None = None,
+    max_iterations: int = MAX_ITERATIONS,
+    check: bool = True,
+) -> Evolution:
+    """Follow `problem` from its `initial` value at t = 0, and keep u at the increasing `times`.
+
+    The arguments are those of `solve`, except that `tolerance` (1e-6) is the relative error that
+    the steps in time aim at, and `accuracy` bounds the error in space and time together.
+    """
+    settings = Settings(solver, quadrature, tolerance, max_iterations)
+    return _delivered(*computed(problem, checked_times(times), settings, n, mesh, accuracy), check)
+
+
+def computed(
+    problem: Any,
+    times: Array | None,
+    settings: Settings,
+    n: Any = None,
+    mesh: Any = None,
+    accuracy: Any = None,
+) -> tuple[Any, str]:
+    """The result whether or not it converged, and a warning or nothing."""
+    settings = Settings(
+        checks.choice("solver", settings.solver, METHODS),
+        checks.choice("quadrature", settings.quadrature, QUADRATURES),
+        None if settings.tolerance is None else checks.fraction("tolerance", settings.tolerance),
+        checks.whole("max_iterations", settings.max_iterations),
+    )
     if sum(size is not None for size in (n, mesh, accuracy)) > 1:
         raise ValueError("give only one of n, mesh and accuracy")
-    if warning := unresolved_layer(problem.beta):
-        warnings.warn(warning, stacklevel=2)
-
-    if accuracy is not None:
-        accuracy = checks.positive("accuracy", accuracy)
-        settings = Settings(solver, quadrature, tolerance, max_iterations)
-        with progress("solve") as report:
-            solution = solve_to_accuracy(problem, accuracy, settings, report)
-    else:
-        survey = Survey(problem)
-        if n is not None:
-            require_room(solver, checks.whole("n", n))
-            mesh = auto_mesh(survey, n)
-        elif mesh is None:
-            mesh = sufficient_mesh(survey, DEFAULT_UNKNOWNS, METHODS[solver].max_unknowns)
-        checks.instance("mesh", mesh, Mesh)
-        require_room(solver, mesh.n)
-        solution = solve_system(
-            discretise(survey, mesh, quadrature), solver, tolerance, max_iterations
+    space = space_of(problem, times, SCAN if accuracy is None else FINE_SCAN)
+    with progress("solve" if times is None else "evolve") as report:
+        if accuracy is None:
+            result, warning = space.compute(
+                space.meshes(n, mesh, settings.solver), settings, report
+            )
+        else:
+            accuracy = checks.positive("accuracy", accuracy)
+            result, warning = solve_to_accuracy(space, accuracy, settings, report), ""
+    if times is not None and times[0] == 0:
+        start, mass = space.at_start(result)
+        u = np.concatenate([start.u[None], result.u])
+        frames = zip((start, *result.snapshots), u, strict=True)
+        snapshots = tuple(replace(snapshot, u=values) for snapshot, values in frames)
+        result = replace(
+            result, times=times, snapshots=snapshots, u=u, mass=np.append(mass, result.mass)
         )
-        if warning := survey.unresolved(mesh):
-            warnings.warn(warning, stacklevel=2)
-    if check and not solution.converged:
-        lead = "" if accuracy else f"the {solver} solver did not converge: "
-        raise ConvergenceError(lead + solution.cause, solution)
-    return solution
+    return result, "; ".join(filter(None, [unresolved_layer(max(space.betas)), warning]))
+
+
+def space_of(problem: Any, times: Array | None, samples: int = SCAN) -> Space:
+    checks.instance("problem", problem, Problem)
+    return Line(problem, samples, None if times is None else times[times > 0])
+
+
+def _delivered(result: Any, warning: str, check: bool, lead: str = "") -> Any:
+    if warning:
+        warnings.warn(warning, stacklevel=3)
+    if check and not result.converged:
+        raise ConvergenceError(lead + result.cause, result)
+    return result

@@ -36,7 +36,7 @@ class Tableau:
         self.row = [values]
         for k, older in enumerate(previous):
             change = self.row[k] - older
-            self._changes[k].append(float(np.abs(change).max()))
+            self._changes[k].append(float(np.abs(change).max(initial=0)))
             if k < len(self._orders):
                 self.row.append(self.row[k] + change / (2 ** self._orders[k] - 1))
 

@@ -6,20 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracmg.discretisation.kernel import line_flux
 from fracmg.discretisation.stiffness import DENSE_UP_TO
 from fracmg.discretisation.system import ASSEMBLY_BYTES, System
 from fracmg.discretisation.threads import serial_blas
-from fracmg.model.arrays import Array
 from fracmg.model.limits import MAX_DENSE_UNKNOWNS, MAX_UNKNOWNS, require_memory, require_size
-from fracmg.model.mesh import midpoints
 from fracmg.solvers.direct import solve_direct
 from fracmg.solvers.multigrid.solver import MULTIGRID_BYTES, TOLERANCE, solve_auto
-from fracmg.solvers.outcome import Outcome
+from fracmg.solvers.outcome import OVERFLOW, Outcome
 from fracmg.solvers.paper.pfcgs import solve_pfcgs
 from fracmg.solvers.paper.pgmres import solve_pgmres
 from fracmg.solvers.solution import Solution
-from fracmg.solvers.summed import sums_from
+from fracmg.solvers.transport import TransportSolvers, conserved_flux
 
 
 class Method(NamedTuple):
@@ -54,22 +51,15 @@ def solve_system(
     method, problem = METHODS[solver], system.problem
     large_lu = solver == "direct" and system.mesh.n > DENSE_UP_TO
     threads = nullcontext() if large_lu else serial_blas()
+    tolerance = tolerance or method.tolerance
     with threads, np.errstate(all="ignore"):  # an overflow ends as a cause, not as a warning
-        outcome = method.run(system, tolerance or method.tolerance, max_iterations)
-        u = np.concatenate([[problem.left], outcome.values, [problem.right]])
-        flux = _conserved_flux(system, u)
-    cause = outcome.cause if np.isfinite(u).all() else "the values overflow the range of doubles"
+        if system.transport:
+            linear = TransportSolvers(system.whole, solver).plus()
+            outcome = linear.solve(*system.forcing(), tolerance, max_iterations)
+            u = outcome.values
+        else:
+            outcome = method.run(system, tolerance, max_iterations)
+            u = np.concatenate([system.end_values[:1], outcome.values, system.end_values[1:]])
+        flux = conserved_flux(system, u, system.forcing()[0])
+    cause = outcome.cause if np.isfinite(u).all() else OVERFLOW
     return Solution(problem, system.mesh, u, flux, np.array(outcome.residuals), cause)
-
-
-def _conserved_flux(system: System, u: Array) -> Array:
-    """The flux at the midpoints as a constant plus the summed load.
-
-    Taken straight from u it would be noise in the cells over which u varies by less than rounding.
-    """
-    scheme = system.stiffness.scheme
-    summed = sums_from(scheme.anchor, system.load)
-    # ∫ q / K is known from the jumps of u alone, by the adjoint operator's flux of a line.
-    columns = line_flux(*midpoints(system.mesh), scheme.beta, 1 - scheme.gamma)
-    total = -scheme.diffusivity.max() * (columns @ np.diff(u))
-    return (total - scheme.resistance @ summed) / scheme.resistance.sum() + summed

@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from fracmg.solvers.solution import Solution
 
 
+OVERFLOW = "the values overflow the range of doubles"
+
+
 class Outcome(NamedTuple):
     values: Array  # at the inner nodes
     residuals: list[float]  # relative; the first is the starting guess's

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from fracmg.discretisation.quadrature import integrate
 from fracmg.display import axes_or_new, draw_curve, labelled
 from fracmg.model.arrays import Array
+from fracmg.model.coefficient import Profile
+from fracmg.model.features.kinds import SINGULAR, Features, merged
 from fracmg.model.features.of_function import FINE_SCAN, SCAN
 from fracmg.model.mesh import Mesh, locate, middles_of, nodes_of
 from fracmg.model.points import Points
 from fracmg.model.problem import Problem, length, profile_of
-from fracmg.model.survey import Survey
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +29,7 @@ class Solution:
     residuals: Array  # relative, from the starting guess on
     cause: str = ""  # why it did not converge; empty if it did
     error_estimate: float | None = None  # of the largest nodal error, if `accuracy` was given
+    time: float | None = None  # if it is a snapshot of a run
 
     @property
     def x(self) -> Array:
@@ -52,22 +54,24 @@ class Solution:
         """The largest nodal error, if the problem has an exact solution."""
         if self.problem.exact is None:
             return None
-        exact = profile_of(self.problem, "exact")(self._nodes.pick(slice(1, -1)))
+        exact = profile_of(self.problem, "exact", self.time)(self._nodes.pick(slice(1, -1)))
         return float(np.abs(self.u[1:-1] - exact).max())
 
     def __call__(self, x: ArrayLike) -> Any:
         return values_at(self, self._points(x)).reshape(np.shape(x))[()]
 
     def flux(self, x: ArrayLike) -> Any:
-        """q = -K (γ I₊^β + (1-γ) I₋^β) u', so that q' = f: the nearest midpoint's, plus ∫ f."""
+        """The total flux v u - K (γ I₊^β + (1-γ) I₋^β) u': the nearest midpoint's, plus ∫ f."""
         points = self._points(x).rebased(np.array(self.problem.domain))
         cell, share = locate(self._nodes, self._keys, points)
-        middles, ahead = self._middles.pick(cell), share > 0.5
-        pairs = list(zip(middles, points, strict=True))
-        starts = Points(*(np.where(ahead, middle, point) for middle, point in pairs))
-        ends = Points(*(np.where(ahead, point, middle) for middle, point in pairs))
-        between = integrate(self._survey.source, self._survey.features, starts, ends)
-        flux = self.midpoint_flux[cell] + np.where(ahead, between, -between)
+        middles = self._middles.pick(cell)
+        flux = self.midpoint_flux[cell] + self._supplied(middles, points)
+        if self.time is not None or not profile_of(self.problem, "reaction").is_zero:
+            # What is stored or reacts on the way goes at the rate of that control volume.
+            first = (cell - (share < 0.5)).clip(0, self.mesh.n - 1)
+            before, after = self._middles.pick(first), self._middles.pick(first + 1)
+            lost = self._supplied(before, after) - np.diff(self.midpoint_flux)[first]
+            flux -= lost * (points.minus(middles) / after.minus(before))
         return flux.reshape(np.shape(x))[()]
 
     def plot(self, ax: Any = None) -> Any:
@@ -99,8 +103,17 @@ class Solution:
         return middles_of(self.mesh, self.problem.domain)
 
     @cached_property
-    def _survey(self) -> Survey:
-        return Survey(self.problem, SCAN if self.error_estimate is None else FINE_SCAN)
+    def _source(self) -> tuple[Profile, Features]:
+        source, known = profile_of(self.problem, "source", self.time), self.problem.breakpoints
+        found = source.features(known, SCAN if self.error_estimate is None else FINE_SCAN)
+        return source, merged([found, Features.of(known, SINGULAR)], self.problem.domain)
+
+    def _supplied(self, starts: Points, ends: Points) -> Array:
+        """∫ f from each start to its end, in either direction."""
+        ahead, pairs = ends.minus(starts) > 0, list(zip(starts, ends, strict=True))
+        lows = Points(*(np.where(ahead, start, end) for start, end in pairs))
+        highs = Points(*(np.where(ahead, end, start) for start, end in pairs))
+        return np.where(ahead, 1, -1) * integrate(*self._source, lows, highs)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}

@@ -24,7 +24,7 @@ def drive_to(stiffness: Stiffness, inner: Array) -> Array:
 
 def straight_line(system: System) -> Array:
     """The line through the boundary values, at the inner nodes."""
-    left, right = system.problem.left, system.problem.right
+    left, right = system.end_values
     return left + (right - left) * system.mesh.x[1:-1]
 
 
@@ -33,7 +33,7 @@ def drive_beside_line(system: System) -> tuple[Array, float]:
 
     Solving for the rest keeps the boundary terms, which grow as cells shrink, out of the drive.
     """
-    left, right, scheme = system.problem.left, system.problem.right, system.stiffness.scheme
+    (left, right), scheme = system.end_values, system.stiffness.scheme
     drive = drive_of(scheme, system.load)
     if left != right:
         drive += (right - left) * line_flux(*midpoints(system.mesh), scheme.beta, scheme.gamma)
@@ -45,4 +45,7 @@ def sums_from(cell: int, load: Array) -> Array:
 
     Summed outwards, since the load next to an end can be large enough to drown the rest.
     """
-    return np.concatenate([-load[:cell][::-1].cumsum()[::-1], [0], load[cell:].cumsum()])
+    sums = np.zeros((*load.shape[:-1], load.shape[-1] + 1), load.dtype)
+    sums[..., :cell] = -load[..., :cell][..., ::-1].cumsum(axis=-1)[..., ::-1]
+    load[..., cell:].cumsum(axis=-1, out=sums[..., cell + 1 :])
+    return sums

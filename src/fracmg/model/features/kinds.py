@@ -58,3 +58,8 @@ def _without_lesser_peaks(found: Features) -> Features:
             if order[k] == SMOOTH and yields and abs(at[k] - at[other]) < reach:
                 at[k], order[k], width[k] = at[other], order[other], min(width[k], width[other])
     return Features(*map(np.array, (at, order, width)))
+
+
+def as_in_a_flux(features: Features) -> Features:
+    """For K or v, a jump of which does to u what a point source does."""
+    return features._replace(order=np.maximum(features.order - 1, SINGULAR))

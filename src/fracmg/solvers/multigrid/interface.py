@@ -5,14 +5,16 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from fracmg.discretisation.stiffness import Stiffness
-from fracmg.discretisation.system import System, as_linear_operator
+from fracmg.discretisation.system import System, as_linear_operator, on_free_nodes
 from fracmg.discretisation.threads import serial_blas
+from fracmg.discretisation.transport import Operator
 from fracmg.model import checks
 from fracmg.model.arrays import Array
 from fracmg.solvers.multigrid.smoother import band_reach
 from fracmg.solvers.multigrid.solver import MAX_ITERATIONS, TOLERANCE, MultigridSolver
 from fracmg.solvers.outcome import ConvergenceError
 from fracmg.solvers.summed import drive_of
+from fracmg.solvers.transport import TransportSolvers
 
 
 class Multigrid:
@@ -20,42 +22,60 @@ class Multigrid:
 
     def __init__(self, system: System) -> None:
         checks.instance("system", system, System)
-        self.__setstate__(system.stiffness)
+        self.__setstate__(system.whole if system.transport else system.stiffness)
 
-    def __getstate__(self) -> Stiffness:
-        return self._solver.stiffness
+    def __getstate__(self) -> Stiffness | Operator:
+        return self._matrix
 
     @serial_blas()
-    def __setstate__(self, stiffness: Stiffness) -> None:
-        self._n, self._solver = stiffness.scheme.n, MultigridSolver(stiffness)
+    def __setstate__(self, matrix: Stiffness | Operator) -> None:
+        self._matrix = matrix
+        if isinstance(matrix, Operator):
+            self._linear = (solvers := TransportSolvers(matrix, "auto")).plus()
+            self._schemes, self._cycle = (
+                solvers.schemes,
+                on_free_nodes(matrix, self._linear.estimate),
+            )
+        else:
+            self._solver = MultigridSolver(matrix)
+            self._schemes = self._solver.schemes
+            self._cycle = as_linear_operator(matrix.scheme.n, self._solver.cycle)
 
     @property
     def preconditioner(self) -> LinearOperator:
         """One V-cycle, which approximates the inverse of A."""
-        return as_linear_operator(self._n, self._solver.cycle)
+        return self._cycle
 
     @serial_blas()
     def solve(
         self, rhs: ArrayLike, *, tolerance: float = TOLERANCE, max_iterations: int = MAX_ITERATIONS
     ) -> Array:
-        """The n inner values u with A u = `rhs`, by GMRES; may raise `ConvergenceError`."""
-        vector = np.asarray(rhs)
-        if vector.dtype.kind not in "iuf" or vector.shape != (self._n,):
-            raise ValueError(f"rhs must be {self._n} real numbers, got shape {vector.shape}")
+        """The unknown values u with A u = `rhs`, by GMRES; may raise `ConvergenceError`."""
+        vector, n = np.asarray(rhs), self._cycle.shape[0]
+        if vector.dtype.kind not in "iuf" or vector.shape != (n,):
+            raise ValueError(f"rhs must be {n} real numbers, got shape {vector.shape}")
         if not np.isfinite(vector).all():
             raise ValueError("rhs must be finite")
-        outcome = self._solver.solve(
-            drive_of(self._solver.stiffness.scheme, vector.astype(float)),
+        limits = (
             checks.fraction("tolerance", tolerance),
             checks.whole("max_iterations", max_iterations),
         )
+        if isinstance(self._matrix, Operator):
+            rows, guess = np.zeros((2, n + sum(self._matrix.fixed)))
+            rows[self._matrix.free] = vector
+            outcome = self._linear.solve(rows, guess, *limits)
+            outcome = outcome._replace(values=outcome.values[self._matrix.free])
+        else:
+            outcome = self._solver.solve(
+                drive_of(self._matrix.scheme, vector.astype(float)), *limits
+            )
         if outcome.cause:
             raise ConvergenceError(f"multigrid did not converge: {outcome.cause}")
         return outcome.values
 
     def __repr__(self) -> str:
         lines = ["Multigrid V(1,1)", "level    unknowns  smallest cell  smoother"]
-        schemes = self._solver.schemes
+        schemes = self._schemes
         for k, scheme in enumerate(schemes):
             band = f"{2 * band_reach(scheme.widths) + 1} diagonals"
             smoother = "dense LU" if scheme is schemes[-1] else band

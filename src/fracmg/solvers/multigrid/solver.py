@@ -15,7 +15,7 @@ from fracmg.model.limits import require_memory
 from fracmg.solvers.direct import Factorisation
 from fracmg.solvers.gmres import gmres
 from fracmg.solvers.multigrid.diffusivity import with_diffusivity
-from fracmg.solvers.multigrid.smoother import band_solver
+from fracmg.solvers.multigrid.smoother import band_reach, band_solver
 from fracmg.solvers.multigrid.vcycle import Interpolation, Level, coarsenings, v_cycle
 from fracmg.solvers.outcome import Outcome, judged
 from fracmg.solvers.summed import drive_beside_line, drive_of, drive_to, straight_line
@@ -23,8 +23,8 @@ from fracmg.solvers.summed import drive_beside_line, drive_of, drive_to, straigh
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 100
 MULTIGRID_BYTES = 900  # for each unknown, with the Krylov vectors
-_COARSEST = 256
-_ROUGH_TERMS = 5  # products to about 1e-4, which is below what one cycle leaves of an error
+COARSEST = 256
+ROUGH_TERMS = 5  # products to about 1e-4, which is below what one cycle leaves of an error
 _NESTED_FROM = 2**17  # unknowns; from here, starting from a coarse solve halves the work
 _NESTED_GROUP = 16  # cells in each of that solve's
 _CONTRACTION = 0.1  # what a cycle is trusted to leave of an error, once it is seen to leave less
@@ -45,11 +45,11 @@ class MultigridSolver:
             self.respond = self._coarsest.respond
             return
         unit = replace(scheme, diffusivity=np.broadcast_to(1.0, scheme.n + 1))
-        self.schemes = coarsenings(unit, _COARSEST)
+        self.schemes = coarsenings(unit, COARSEST)
         skipped = self.schemes.pop(1) if scheme.n >= LEAN_FROM - 1 else None
         *finer, coarsest = [
-            Stiffness(unit, stiffness.flux_matrix).truncated(_ROUGH_TERMS),
-            *(assemble_stiffness(coarse, _ROUGH_TERMS, _COARSEST) for coarse in self.schemes[1:]),
+            Stiffness(unit, stiffness.flux_matrix).truncated(ROUGH_TERMS),
+            *(assemble_stiffness(coarse, ROUGH_TERMS, COARSEST) for coarse in self.schemes[1:]),
         ]
         self._levels = [_level(level) for level in finer]
         if skipped:  # a cycle then leaves a little more of an error, in a fifth less memory
@@ -118,7 +118,7 @@ def error_check(system: System, rhs: Array, tolerance: float) -> Callable[[Array
     """A second opinion for solvers that stop on a residual, which tiny cells can dominate."""
     cycle, rise = (
         MultigridSolver(system.stiffness).cycle,
-        abs(system.problem.right - system.problem.left),
+        abs(system.end_values[1] - system.end_values[0]),
     )
 
     def complaint(values: Array) -> str:
@@ -129,7 +129,8 @@ def error_check(system: System, rhs: Array, tolerance: float) -> Callable[[Array
 
 def _level(stiffness: Stiffness) -> Level:
     transfer = Interpolation(stiffness.scheme.widths)
-    return Level(stiffness, band_solver(stiffness.scheme), transfer.restrict, transfer.prolong)
+    smooth = band_solver(stiffness.scheme.diagonals(band_reach(stiffness.scheme.widths)))
+    return Level(stiffness, smooth, transfer.restrict, transfer.prolong)
 
 
 def _skipping(level: Level, further: Interpolation) -> Level:

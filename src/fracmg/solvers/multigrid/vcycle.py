@@ -1,40 +1,63 @@
-"""The V-cycle that both multigrid solvers share."""
+"""The V-cycle that all multigrid solvers share."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracmg.discretisation.stiffness import Scheme, Stiffness
+from fracmg.discretisation.stiffness import Scheme, bordered
 from fracmg.model.arrays import Array, Map
 
 
 class Interpolation:
-    """From every second node to all nodes, linear on the real nodes."""
+    """From every second inner node to all, along the last axis, linear in the sum of `widths`."""
 
     def __init__(self, widths: Array) -> None:
-        self._n = widths.size - 1
-        before, after = widths[: self._n : 2], widths[1::2]
+        self._n = widths.shape[-1] - 1
+        before, after = widths[..., : self._n : 2], widths[..., 1::2]
         self._from_left, self._from_right = after / (before + after), before / (before + after)
 
     def prolong(self, coarse: Array) -> Array:
-        fine = np.zeros(self._n)
-        fine[1::2] = coarse
-        between = fine[::2]
-        between[: coarse.size] = self._from_right[: coarse.size] * coarse
-        between[1:] += self._from_left[1:] * coarse[: between.size - 1]
+        fine = np.zeros((*coarse.shape[:-1], self._n), coarse.dtype)
+        fine[..., 1::2] = coarse
+        between, kept = fine[..., ::2], self._n // 2
+        between[..., :kept] = self._from_right[..., :kept] * coarse
+        between[..., 1:] += self._from_left[..., 1:] * coarse[..., : between.shape[-1] - 1]
         return fine
 
     def restrict(self, fine: Array) -> Array:
         """The transpose of `prolong`."""
-        between, kept = fine[::2], fine[1::2]
-        coarse = kept + (self._from_right * between)[: kept.size]
-        coarse[: between.size - 1] += self._from_left[1:] * between[1:]
+        between = fine[..., ::2]
+        coarse = fine[..., 1::2] + (self._from_right * between)[..., : self._n // 2]
+        coarse[..., : between.shape[-1] - 1] += self._from_left[..., 1:] * between[..., 1:]
+        return coarse
+
+
+class NodalInterpolation(Interpolation):
+    """The same on all nodes. An end that is `fixed` stays zero."""
+
+    def __init__(self, widths: Array, fixed: tuple[bool, bool]) -> None:
+        super().__init__(widths)
+        # For each free end: its node, its neighbour, and the neighbour's share of its value.
+        shares = self._from_left[..., 0], self._from_right[..., -1] * (self._n % 2)
+        self._free = [(-side, 1 - 3 * side, shares[side]) for side in (0, 1) if not fixed[side]]
+
+    def prolong(self, coarse: Array) -> Array:
+        fine = bordered(super().prolong(coarse[..., 1:-1]))
+        for end, neighbour, share in self._free:
+            fine[..., end] = coarse[..., end]
+            fine[..., neighbour] += share * coarse[..., end]
+        return fine
+
+    def restrict(self, fine: Array) -> Array:
+        coarse = bordered(super().restrict(fine[..., 1:-1]))
+        for end, neighbour, share in self._free:
+            coarse[..., end] = fine[..., end] + share * fine[..., neighbour]
         return coarse
 
 
 class Level(NamedTuple):
-    stiffness: Stiffness
+    operator: Any  # anything with `@`
     smooth: Map
     restrict: Map
     prolong: Map
@@ -52,8 +75,8 @@ def v_cycle(levels: Sequence[Level], solve_coarsest: Map, rhs: Array) -> Array:
     """One cycle from zero, with one smoothing step before and one after the coarse correction."""
     if not levels:
         return solve_coarsest(rhs)
-    stiffness, smooth, restrict, prolong = levels[0]
+    operator, smooth, restrict, prolong = levels[0]
     values = smooth(rhs)
-    values += prolong(v_cycle(levels[1:], solve_coarsest, restrict(rhs - stiffness @ values)))
-    values += smooth(rhs - stiffness @ values)
+    values += prolong(v_cycle(levels[1:], solve_coarsest, restrict(rhs - operator @ values)))
+    values += smooth(rhs - operator @ values)
     return values

@@ -16,7 +16,7 @@ _RESTART_GAIN = 0.1
 
 def solve_pfcgs(system: System, tolerance: float, max_iterations: int) -> Outcome:
     """Stops once the residual has fallen by `tolerance`; restarts if the error is still large."""
-    n, left = system.mesh.n, system.problem.left
+    n, left = system.mesh.n, system.end_values[0]
     matrix = ToeplitzStiffness(system.stiffness.scheme)
     operator = as_linear_operator(n, matrix.__matmul__)
     preconditioner = as_linear_operator(n, block_circulant_solver(matrix))

@@ -25,7 +25,7 @@ _ROUNDED = 1e-13  # a preconditioned residual that iterating cannot lower much f
 def solve_pgmres(system: System, tolerance: float, max_iterations: int) -> Outcome:
     """Stops once the preconditioned residual has fallen by `tolerance` / 10, and the residual of
     the rows scaled by 1/h_i by `tolerance` or to the level of its own rounding."""
-    stiffness, left = system.stiffness, system.problem.left
+    stiffness, left = system.stiffness, system.end_values[0]
     rhs = system.residual_of_constant(left)
     row_scale = stiffness.scheme.widths.min() / stiffness.scheme.widths[:-1]
     second_opinion = error_check(system, rhs, tolerance)

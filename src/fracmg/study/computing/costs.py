@@ -1,7 +1,7 @@
 """Estimates of a task's time and memory, from which jobs are sized."""
 
 from fracmg.model.limits import MAX_DENSE_UNKNOWNS
-from fracmg.solvers.accuracy import MAX_CELLS
+from fracmg.solvers.line import Line
 from fracmg.solvers.methods import METHODS, peak_memory
 from fracmg.study.computing.tasks import Task
 
@@ -51,5 +51,5 @@ def _size(task: Task) -> int:
     """For an accuracy: the unknowns of all levels, as a problem with a few features needs them."""
     if accuracy := task.spec.get("accuracy"):
         most = METHODS[task.spec.get("solver", "auto")].max_unknowns
-        return int(min(2000 + 60 * accuracy ** (-1 / 3), 2 * MAX_CELLS, most))
+        return int(min(2000 + 60 * accuracy ** (-1 / 3), 2 * Line.most_cells, most))
     return task.spec["n"]

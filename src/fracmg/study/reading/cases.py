@@ -11,7 +11,7 @@ from fracmg.model import checks
 from fracmg.model.coefficient import make_profile
 from fracmg.model.formula import VARIABLES, checked_parameters, name_in_formulas
 from fracmg.model.table import Table
-from fracmg.solvers.driver import DEFAULT_UNKNOWNS
+from fracmg.solvers.line import DEFAULT_UNKNOWNS
 from fracmg.solvers.methods import METHODS
 from fracmg.study.reading.axes import require_few
 from fracmg.study.reading.entries import Entry, StudyError, normal_key
