@@ -8,12 +8,14 @@ from fracmg.discretisation.system import System, assemble
 from fracmg.model.boundary import Flux, Outflow
 from fracmg.model.mesh import Mesh
 from fracmg.model.problem import Problem
+from fracmg.model.problem2d import Problem2D
 from fracmg.model.table import Table
 from fracmg.solvers.driver import evolve, solve
 from fracmg.solvers.evolution import Evolution
 from fracmg.solvers.multigrid.interface import Multigrid
 from fracmg.solvers.outcome import ConvergenceError
 from fracmg.solvers.solution import Solution
+from fracmg.solvers.solution2d import Solution2D
 from fracmg.version import __version__
 
 __all__ = [
@@ -24,7 +26,9 @@ __all__ = [
     "Multigrid",
     "Outflow",
     "Problem",
+    "Problem2D",
     "Solution",
+    "Solution2D",
     "System",
     "Table",
     "__version__",

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 _MOST_POINTS, _MOST_SNAPSHOTS = 4000, 6
+_MOST_FIELD_POINTS = 200  # along an axis
 
 
 def axes_or_new(ax: Any) -> Any:
@@ -45,3 +46,14 @@ def draw_snapshots(ax: Any, run: Any) -> None:
             ax, run.snapshots[k], color=colormaps["viridis"](shade), label=f"t = {run.times[k]:g}"
         )
     ax.set(xlabel="x", ylabel="u")
+
+
+def draw_field(ax: Any, solution: Any, norm: Any = None) -> Any:
+    """At the mesh's own nodes, so that the layers at the edges show."""
+    i, j = (thinned(nodes, _MOST_FIELD_POINTS) for nodes in solution.u.shape)
+    u = solution.u[np.ix_(i, j)].T
+    image = ax.pcolormesh(
+        solution.x[i], solution.y[j], u, shading="gouraud", norm=norm, rasterized=True
+    )
+    ax.set(xlabel="x", ylabel="y")
+    return image

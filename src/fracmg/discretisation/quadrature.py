@@ -4,11 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import roots_legendre
 
 from fracmg.discretisation.threads import in_parallel
 from fracmg.model.arrays import Array, Indices, chunks
 from fracmg.model.coefficient import Profile
-from fracmg.model.features.kinds import Features
+from fracmg.model.features.kinds import SINGULAR, Features
 from fracmg.model.points import Points, runs
 
 # Three-point Gauss, checked against Simpson's rule. That takes in the ends of a piece, so no
@@ -24,6 +26,7 @@ _SPLITS_PER_ROUND = 512  # and more for each feature; bounds the work on a sourc
 _FINEST_SPLIT = 1e-11  # of the distance to the base: below this, x stops resolving the parts
 _TAIL = 1e-20  # of a piece that starts at a feature: this share is integrated as a power law
 _PEAK_CUTS = np.outer([-1, 1], 2.0 ** np.arange(-1, 4)).ravel()  # in widths
+_RUNGS_TO_A_POLE = 60
 _POLE_SHARE = 1e-4
 _END_ZONE = 1e-6  # a pole at an end need not be integrable: the solution is pinned there
 
@@ -45,6 +48,25 @@ def integrate(profile: Profile, features: Features, starts: Points, ends: Points
     if owners is not None:
         values = np.bincount(owners, values, starts.base.size).astype(float, copy=False)
     return values + masses_between(profile, starts, ends) if profile.masses.at.size else values
+
+
+def gauss_rule(
+    features: Features, starts: Points, ends: Points, parts: int
+) -> tuple[Points, csr_array]:
+    """A fixed rule for one axis of a rectangle: its points, and their weights for each interval."""
+    pieces, owners = _cut(features, starts, ends)
+    owners = np.arange(pieces.base.size) if owners is None else owners
+    poles = features.at[1:-1][features.order[1:-1] == SINGULAR]
+    at_a_pole = (pieces.offset == 0) & np.isin(pieces.base, poles)
+    index, rung = runs(np.where(at_a_pole, _RUNGS_TO_A_POLE, parts))
+    low = np.where(at_a_pole[index], 0.5 ** (rung + 1), rung / parts)
+    share = np.where(at_a_pole[index], low, 1 / parts)
+    nodes, weights = roots_legendre(3 if poles.size else 2)
+    base, offset, width = (array[index, None] for array in pieces)
+    offsets = offset + width * (low[:, None] + share[:, None] * (nodes + 1) / 2)
+    sizes, rows = np.abs(width) * share[:, None] * weights / 2, owners[index].repeat(nodes.size)
+    matrix = csr_array((sizes.ravel(), (rows, np.arange(rows.size))), (starts.base.size, rows.size))
+    return Points(base.repeat(nodes.size), offsets.ravel()), matrix
 
 
 def masses_between(profile: Profile, starts: Points, ends: Points) -> Array:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -77,13 +78,21 @@ class Stiffness:
     """A scheme with its flux matrix assembled."""
 
     scheme: Scheme
-    flux_matrix: Array | MultipoleMatrix
+    flux_matrix: Any  # dense, a `MultipoleMatrix`, or for many lines a `StripMatrix`
 
     def flux(self, jumps: Array) -> Array:
         """-K (γ I₊^β + (1-γ) I₋^β) u' at the midpoints, from the jumps of u across the cells."""
-        flux = (self.flux_matrix @ jumps.T).T
+        return -self.backward_flux(jumps)
+
+    def backward_flux(self, jumps: Array) -> Array:
+        """Its negative. Leading axes count lines."""
+        matrix = self.flux_matrix
+        if jumps.ndim == 1:
+            flux = matrix @ jumps
+        else:
+            flux = jumps @ matrix.T if isinstance(matrix, np.ndarray) else matrix.times_each(jumps)
         flux *= self.scheme.diffusivity
-        return np.negative(flux, out=flux)
+        return flux
 
     def __matmul__(self, inner: Array) -> Array:
         flux = self.flux(jumps_of(inner))

@@ -113,10 +113,7 @@ def assemble(problem: Problem, mesh: Mesh, *, quadrature: str = "gauss") -> Syst
 @serial_blas()
 def discretise(survey: Survey, mesh: Mesh, quadrature: str) -> System:
     problem = survey.problem
-    # To single precision, since the nodes may have been computed in it.
-    misfits = (np.abs(np.subtract(mesh.span, span)).max() for span in ((0, 1), problem.domain))
-    if min(misfits) > 1e-6 * (mesh.span[1] - mesh.span[0]):
-        raise ValueError(f"mesh: the nodes span {mesh.span}, but the domain is {problem.domain}")
+    require_span(mesh, problem.domain)
     require_memory(mesh.n, ASSEMBLY_BYTES * mesh.n)
     if survey.diffusivity.is_constant:
         diffusivity = np.full(mesh.n + 1, survey.diffusivity.form)
@@ -134,6 +131,13 @@ def discretise(survey: Survey, mesh: Mesh, quadrature: str) -> System:
     load = nodal_load(survey.source, survey.features, mesh, quadrature, fixed)
     transport = Transport(losses, velocity, load[[0, -1]])
     return System(problem, mesh, assemble_stiffness(scheme), load[1:-1], transport)
+
+
+def require_span(mesh: Mesh, domain: tuple[float, float]) -> None:
+    # To single precision, since the nodes may have been computed in it.
+    misfits = (np.abs(np.subtract(mesh.span, span)).max() for span in ((0, 1), domain))
+    if min(misfits) > 1e-6 * (mesh.span[1] - mesh.span[0]):
+        raise ValueError(f"mesh: the nodes span {mesh.span}, but the domain is {domain}")
 
 
 def with_ends(load: Array, ends: list[End], time: float) -> tuple[Array, Array]:

@@ -31,10 +31,12 @@ class Operator:
     fixed: tuple[bool, bool]
 
     def __matmul__(self, u: Array) -> Array:
-        flux = self.diffusive_flux(u)
-        rows = banded(self.bands, u)
-        rows[..., :-1] += flux
-        rows[..., 1:] -= flux
+        flux = self._backward_flux(u)
+        rows = np.empty_like(flux, shape=(*flux.shape[:-1], u.shape[-1]))
+        np.subtract(flux[..., :-1], flux[..., 1:], out=rows[..., 1:-1])
+        rows[..., 0], rows[..., -1] = -flux[..., 0], flux[..., -1]
+        if self.bands.size:
+            rows = rows + banded(self.bands, u)
         return without_ends(rows, self.fixed)
 
     @property
@@ -46,13 +48,11 @@ class Operator:
         weights = (self.stiffness.scheme.diffusivity * np.diff(rows)) @ self.stiffness.flux_matrix
         return banded(bands, rows) - np.diff(bordered(weights))
 
-    def diffusive_flux(self, u: Array) -> Array:
-        jumps = u[..., 1:] - u[..., :-1]
+    def _backward_flux(self, u: Array) -> Array:
+        jumps, product = u[..., 1:] - u[..., :-1], self.stiffness.backward_flux
         if np.iscomplexobj(u):
-            return self.stiffness.flux(jumps.real.copy()) + 1j * self.stiffness.flux(
-                jumps.imag.copy()
-            )
-        return self.stiffness.flux(jumps)
+            return product(jumps.real.copy()) + 1j * product(jumps.imag.copy())
+        return product(jumps)
 
 
 def banded(bands: Bands, u: Array) -> Array:

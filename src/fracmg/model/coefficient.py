@@ -153,7 +153,7 @@ class _OfFormula(Profile):
     def features(self, breakpoints: Sequence[float], samples: int) -> Features:
         used = tuple((name, self.constants[name]) for name in sorted(self.form.names - self.moving))
         with checks.blaming(self.field):
-            formula = _reciprocal(self.form) if self.field in POSITIVE else self.form
+            formula = reciprocal(self.form) if self.field in POSITIVE else self.form
             found = features_along(self.axis, formula, used, self.domain)
         if self.masses.at.size == 0:
             return found
@@ -217,7 +217,7 @@ def make_profile(
 
 
 @lru_cache(maxsize=256)
-def _reciprocal(formula: Formula) -> Formula:
+def reciprocal(formula: Formula) -> Formula:
     """Whose peaks are the formula's dips."""
     return replace(formula, tree=ast.BinOp(ast.Constant(1.0), ast.Div(), formula.tree))
 

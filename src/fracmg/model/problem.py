@@ -57,7 +57,7 @@ class Problem:
             "left": _plain("left", self.left),
             "right": _plain("right", self.right),
             "domain": domain,
-            "breakpoints": _places("breakpoints", self.breakpoints, domain),
+            "breakpoints": checked_places("breakpoints", self.breakpoints, domain),
             "parameters": None
             if self.parameters is None
             else checked_parameters(self.parameters) or None,
@@ -157,7 +157,7 @@ def _plain(side: str, given: Any) -> Any:
     return checks.real(side, given) if is_number else given
 
 
-def _places(name: str, given: object, domain: tuple[float, float]) -> tuple[float, ...]:
+def checked_places(name: str, given: object, domain: tuple[float, float]) -> tuple[float, ...]:
     places = sorted({checks.real(name, x) for x in np.ravel(np.array(given, dtype=object))})
     for x in places:
         if not domain[0] <= x <= domain[1]:

@@ -1,6 +1,5 @@
 """A problem's coefficients, and the features that they give its solution."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -8,18 +7,16 @@ import numpy as np
 from fracmg.model.arrays import Array
 from fracmg.model.coefficient import Profile
 from fracmg.model.features.across import across, section_places
-from fracmg.model.features.kinds import JUMP, SINGULAR, Features, as_in_a_flux, merged
+from fracmg.model.features.kinds import SINGULAR, Features, as_in_a_flux, merged
 from fracmg.model.features.of_function import SCAN
 from fracmg.model.features.search import jittered
 from fracmg.model.formula import Formula
-from fracmg.model.mesh import Mesh, nodes_of
-from fracmg.model.points import Points
+from fracmg.model.mesh import Mesh
 from fracmg.model.problem import SIDES, Problem, end_of, profile_of
+from fracmg.model.resolution import ample_cells, unresolved
 from fracmg.model.timing import formula_in_time, function_in_time
 
-_CELLS_ACROSS_A_PEAK = 3
 _PLACES_IN_A_SCAN = 200
-_MOST_AMPLE = 2**20
 
 
 class Survey:
@@ -91,41 +88,7 @@ class Survey:
         return merged(found, (0, self.horizon))
 
     def unresolved(self, mesh: Mesh) -> str:
-        """A warning if features lie too close together, or peaks are too narrow, for the cells."""
-        at, order, width = self.features
-        if at.size == 2 and np.isinf(width).all():
-            return ""
-        nodes = nodes_of(mesh, self.problem.domain).key()
-
-        def cells(starts: Points, ends: Points) -> np.ndarray:
-            return (
-                np.searchsorted(nodes, ends.key(), "right")
-                - np.searchsorted(nodes, starts.key())
-                - 1
-            )
-
-        strength = np.minimum(order[:-1], order[1:])
-        strength[[0, -1]] = order[[1, -2]]  # one feature near an end is not a crowd
-        wanted = np.where(
-            strength == SINGULAR, self._cells_between(), np.where(strength == JUMP, 2, 1)
-        )
-        crowded = (cells(Points.at(at[:-1]), Points.at(at[1:])) < wanted) & (at.size > 2)
-        reach = np.where(np.isfinite(width), 2 * width, 0)
-        narrow = (reach > 0) & (cells(Points(at, -reach), Points(at, reach)) < _CELLS_ACROSS_A_PEAK)
-        if not (crowded.any() or narrow.any()):
-            return ""
-        place = at[narrow.argmax()] if narrow.any() else at[max(1, int(crowded.argmax()))]
-        return (
-            f"n = {mesh.n} is too small for the features of the coefficients, as near "
-            f"x = {place:.6g}, so the error may be large; use accuracy, or the default mesh with "
-            f"n of at least {max(self.ample_cells(), 2 * mesh.n + 2) - 1}"
-        )
+        return unresolved(self.features, self.problem.beta, mesh)
 
     def ample_cells(self) -> int:
-        """A power of 2 that is well above what the features need."""
-        needs = np.where(self.features.order[1:-1] == SINGULAR, self._cells_between(), 4).sum()
-        return min(2 ** math.ceil(math.log2(8 * needs + 1)), _MOST_AMPLE)
-
-    def _cells_between(self) -> float:
-        """For a piece with singular ends: twice the exponent of its grading."""
-        return min(max(8, 4 / (1 - self.problem.beta)), 80)
+        return ample_cells(self.features, self.problem.beta)

@@ -14,6 +14,7 @@ from fracmg.model.features.of_function import FINE_SCAN, SCAN
 from fracmg.model.limits import unresolved_layer
 from fracmg.model.mesh import Mesh
 from fracmg.model.problem import Problem
+from fracmg.model.problem2d import Problem2D
 from fracmg.model.timing import checked_times
 from fracmg.progress import progress
 from fracmg.solvers.accuracy import solve_to_accuracy
@@ -22,25 +23,26 @@ from fracmg.solvers.line import Line
 from fracmg.solvers.methods import METHODS
 from fracmg.solvers.multigrid.solver import MAX_ITERATIONS
 from fracmg.solvers.outcome import ConvergenceError
-from fracmg.solvers.solution import Solution
+from fracmg.solvers.plane import Plane
 from fracmg.solvers.space import Settings, Space
 
 
 def solve(
-    problem: Problem,
-    n: int | None = None,
+    problem: Problem | Problem2D,
+    n: int | tuple[int, int] | None = None,
     *,
-    mesh: Mesh | None = None,
+    mesh: Mesh | tuple[Mesh, Mesh] | None = None,
     accuracy: float | None = None,
     solver: str = "auto",
     quadrature: str = "gauss",
     tolerance: float | None = None,
     max_iterations: int = MAX_ITERATIONS,
     check: bool = True,
-) -> Solution:
+) -> Any:
     """Solve the steady `problem` with `n` unknowns, on `mesh`, or to an absolute `accuracy`.
 
-    Without any of them n is 1023, or more if the features of the coefficients need it.
+    Without any of them n is 1023, or more if the features of the coefficients need it. For a
+    `Problem2D`, `n` (255) and `mesh` are one value or one for each axis.
     `solver` is "auto", "pgmres", "pfcgs" or "direct"; `quadrature` is "gauss" or "midpoint".
     Bad arguments raise `ValueError`. A solve that does not converge, or cannot reach `accuracy`,
     raises `ConvergenceError`; with `check=False` it returns, with `converged` false and a `cause`.
@@ -52,11 +54,11 @@ def solve(
 
 
 def evolve(
-    problem: Problem,
+    problem: Problem | Problem2D,
     times: ArrayLike,
-    n: int | None = None,
+    n: int | tuple[int, int] | None = None,
     *,
-    mesh: Mesh | None = None,
+    mesh: Mesh | tuple[Mesh, Mesh] | None = None,
     accuracy: float | None = None,
     solver: str = "auto",
     quadrature: str = "gauss",
@@ -111,8 +113,11 @@ def computed(
 
 
 def space_of(problem: Any, times: Array | None, samples: int = SCAN) -> Space:
+    times = None if times is None else times[times > 0]
+    if isinstance(problem, Problem2D):
+        return Plane(problem, times)
     checks.instance("problem", problem, Problem)
-    return Line(problem, samples, None if times is None else times[times > 0])
+    return Line(problem, samples, times)
 
 
 def _delivered(result: Any, warning: str, check: bool, lead: str = "") -> Any:

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from fracmg.display import axes_or_new, draw_snapshots, labelled
 from fracmg.model import checks
 from fracmg.model.arrays import Array
-from fracmg.solvers.solution import Solution
 
 _SAME_TIME = 1e-12
 
@@ -19,8 +18,8 @@ class Evolution:
     """u at the asked times; call it with a place and one of those times."""
 
     times: Array
-    snapshots: tuple[Solution, ...]
-    u: Array  # [time, node]
+    snapshots: tuple[Any, ...]  # a solution for each time
+    u: Array  # [time, node], or [time, i, j] on a rectangle
     mass: Array  # ∫ u at each time
     steps: int
     iterations: int  # the most that a linear solve took
@@ -40,6 +39,10 @@ class Evolution:
         return self.snapshots[0].x
 
     @property
+    def y(self) -> Array:
+        return self.snapshots[0].y
+
+    @property
     def converged(self) -> bool:
         return not self.cause
 
@@ -47,9 +50,10 @@ class Evolution:
     def error(self) -> float | None:
         """The largest nodal error at any time after 0, if the problem has an exact solution."""
         errors = [self.at(t).error for t in self.times[self.times > 0]]
-        return None if self.problem.exact is None else float(np.max(errors))  # type: ignore[arg-type]
+        return None if self.problem.exact is None else float(np.max(errors))
 
-    def at(self, time: float) -> Solution:
+    def at(self, time: float) -> Any:
+        """The solution at one of the times."""
         k = np.abs(self.times - checks.real("t", time)).argmin()
         if abs(self.times[k] - time) > _SAME_TIME * abs(time):
             raise ValueError(
@@ -58,7 +62,7 @@ class Evolution:
         return self.snapshots[k]
 
     def __call__(self, *point: ArrayLike) -> Any:
-        """u(x, t); the arguments broadcast."""
+        """u(x, t) or u(x, y, t); the arguments broadcast."""
         *places, times = np.broadcast_arrays(*(np.asarray(part, dtype=float) for part in point))
         if len(places) != self.u.ndim - 1:
             raise ValueError("give a place and then a time, as in run(0.5, 2)")
@@ -68,7 +72,12 @@ class Evolution:
         return values[()]
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw snapshots on matplotlib axes, new ones by default, and return them."""
+        """Draw snapshots on matplotlib axes, new ones by default, and return them.
+
+        On a rectangle it draws the last one.
+        """
+        if self.u.ndim == 3:
+            return self.snapshots[-1].plot(ax)
         ax = axes_or_new(ax)
         draw_snapshots(ax, self)
         ax.legend(frameon=False)

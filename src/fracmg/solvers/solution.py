@@ -18,8 +18,32 @@ from fracmg.model.points import Points
 from fracmg.model.problem import Problem, length, profile_of
 
 
+class Solved:
+    """What the solutions of one dimension and two have in common."""
+
+    u: Array
+    residuals: Array
+    cause: str
+
+    @property
+    def iterations(self) -> int:
+        return self.residuals.size - 1
+
+    @property
+    def converged(self) -> bool:
+        return not self.cause
+
+    def __repr__(self) -> str:
+        n = " × ".join(str(nodes - 2) for nodes in self.u.shape)
+        state = f"NOT converged: {self.cause}" if self.cause else "converged"
+        return f"{type(self).__name__}(n={n}, iterations={self.iterations}, {state})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Solution(Solved):
     """A piecewise linear function; call it to evaluate it."""
 
     problem: Problem
@@ -42,14 +66,6 @@ class Solution:
         return length(self.problem) * self.mesh.r
 
     @property
-    def iterations(self) -> int:
-        return self.residuals.size - 1
-
-    @property
-    def converged(self) -> bool:
-        return not self.cause
-
-    @property
     def error(self) -> float | None:
         """The largest nodal error, if the problem has an exact solution."""
         if self.problem.exact is None:
@@ -58,11 +74,11 @@ class Solution:
         return float(np.abs(self.u[1:-1] - exact).max())
 
     def __call__(self, x: ArrayLike) -> Any:
-        return values_at(self, self._points(x)).reshape(np.shape(x))[()]
+        return values_at(self, points_in(self.problem.domain, x)).reshape(np.shape(x))[()]
 
     def flux(self, x: ArrayLike) -> Any:
         """The total flux v u - K (γ I₊^β + (1-γ) I₋^β) u': the nearest midpoint's, plus ∫ f."""
-        points = self._points(x).rebased(np.array(self.problem.domain))
+        points = points_in(self.problem.domain, x).rebased(np.array(self.problem.domain))
         cell, share = locate(self._nodes, self._keys, points)
         middles = self._middles.pick(cell)
         flux = self.midpoint_flux[cell] + self._supplied(middles, points)
@@ -85,10 +101,6 @@ class Solution:
         """u as an `xarray.DataArray`, with one value for each distinct x."""
         x = np.unique(self.x)
         return labelled(self(x), self.problem, x=x)
-
-    def __repr__(self) -> str:
-        state = f"NOT converged: {self.cause}" if self.cause else "converged"
-        return f"Solution(n={self.mesh.n}, iterations={self.iterations}, {state})"
 
     @cached_property
     def _nodes(self) -> Points:
@@ -115,15 +127,13 @@ class Solution:
         highs = Points(*(np.where(ahead, end, start) for start, end in pairs))
         return np.where(ahead, 1, -1) * integrate(*self._source, lows, highs)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
-    def _points(self, x: ArrayLike) -> Points:
-        points, (start, end) = np.asarray(x, dtype=float).ravel(), self.problem.domain
-        outside = ~((start <= points) & (points <= end))
-        if outside.any():
-            raise ValueError(f"x = {points[outside][0]} is outside the domain [{start}, {end}]")
-        return Points.at(points)
+def points_in(domain: tuple[float, float], places: ArrayLike, axis: str = "x") -> Points:
+    points, (start, end) = np.asarray(places, dtype=float).ravel(), domain
+    outside = ~((start <= points) & (points <= end))
+    if outside.any():
+        raise ValueError(f"{axis} = {points[outside][0]} is outside the domain [{start}, {end}]")
+    return Points.at(points)
 
 
 def values_at(solution: Solution, points: Points) -> Array:

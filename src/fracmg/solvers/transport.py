@@ -25,7 +25,7 @@ def require_able(solver: str, n: int) -> None:
     if solver not in ("auto", "direct"):
         raise ValueError(
             f"solver: {solver} solves only steady diffusion between two values; for velocity, "
-            "reaction, a flux end or time, use auto or direct"
+            "reaction, a flux end, time or a rectangle, use auto or direct"
         )
     if solver == "direct":
         require_size(n, _LARGEST_DIRECT, "the direct solver with these terms")
@@ -93,11 +93,13 @@ def wiggles(system: System, u: Array) -> str:
     )
 
 
-def wiggles_along(u: Array, widths: Array, peclet: Array, places: Array, axis: str) -> str:
-    """The last axis runs along the mesh; each row is measured against its own range."""
+def wiggles_along(
+    u: Array, widths: Array, peclet: Array, places: Array, axis: str, space: tuple[int, ...] = (-1,)
+) -> str:
+    """The last axis of u runs along the mesh. Each time has its own range over the axes `space`."""
     share = widths[:-1] / (widths[:-1] + widths[1:])
     bends = np.abs(u[..., 1:-1] - u[..., :-2] - share * (u[..., 2:] - u[..., :-2]))
-    ranges = np.maximum(np.ptp(u, axis=-1, keepdims=True), 1e-3 * np.abs(u).max())
+    ranges = np.maximum(np.ptp(u, axis=space, keepdims=True), 1e-3 * np.abs(u).max())
     unresolved = (
         np.where(np.maximum(peclet[..., 1:], peclet[..., :-1]) > _PECLET, bends, 0)
         - _WIGGLE * ranges

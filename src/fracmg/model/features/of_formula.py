@@ -7,6 +7,7 @@ narrowed down to neighbouring doubles. Inner operands come first, and refine the
 
 import ast
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -87,6 +88,21 @@ def formula_features(
     if features.at.size > 2 * MOST_FEATURES:
         raise ValueError(f"it jumps, kinks or peaks more than {2 * MOST_FEATURES:,} times")
     return features
+
+
+def turning_points(
+    tree: ast.expr,
+    value: Callable[[ast.expr, Any], Any],
+    axes: tuple[str, str],
+    domain: tuple[float, float],
+) -> Array:
+    """Along the first axis, of the operands that join both: where a small blob would be."""
+    places = [np.empty(0)]
+    for operand, _, _ in _watches(tree, frozenset(axes), lambda node: float(value(node, 0.0))):
+        if names_in(operand) >= set(axes):
+            grid = jittered(domain, _FIRST_SAMPLES)
+            places.append(extrema(partial(value, operand), grid)[0][1:-1])
+    return np.unique(np.concatenate(places))
 
 
 def _watches(

@@ -49,7 +49,11 @@ class Hierarchy:
         return Hierarchy.of(operator, coarsest) if can_grow else None
 
     def cycle(
-        self, bands: Bands, solver_of_coarsest: Callable[[Operator], Map] = transport_solver
+        self,
+        bands: Bands,
+        solver_of_coarsest: Callable[[Operator], Map] = transport_solver,
+        *,
+        presmooth: bool = True,
     ) -> Map:
         levels = []
         for stiffness, transfer, diagonals in zip(
@@ -66,7 +70,7 @@ class Hierarchy:
             )
             bands = _coarse_bands(bands, transfer)
         coarsest = solver_of_coarsest(Operator(self.stiffnesses[-1], bands, self._fixed))
-        return partial(v_cycle, levels, coarsest)
+        return partial(v_cycle, levels, coarsest, presmooth=presmooth)
 
 
 def _with_bands(

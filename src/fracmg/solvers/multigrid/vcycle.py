@@ -71,12 +71,17 @@ def coarsenings(scheme: Scheme, coarsest: int) -> list[Scheme]:
     return schemes
 
 
-def v_cycle(levels: Sequence[Level], solve_coarsest: Map, rhs: Array) -> Array:
-    """One cycle from zero, with one smoothing step before and one after the coarse correction."""
+def v_cycle(
+    levels: Sequence[Level], solve_coarsest: Map, rhs: Array, *, presmooth: bool = True
+) -> Array:
+    """One cycle from zero, with one smoothing step after the coarse correction, and one before."""
     if not levels:
         return solve_coarsest(rhs)
     operator, smooth, restrict, prolong = levels[0]
-    values = smooth(rhs)
-    values += prolong(v_cycle(levels[1:], solve_coarsest, restrict(rhs - operator @ values)))
+    if presmooth:
+        values = smooth(rhs)
+        values += prolong(v_cycle(levels[1:], solve_coarsest, restrict(rhs - operator @ values)))
+    else:
+        values = prolong(v_cycle(levels[1:], solve_coarsest, restrict(rhs), presmooth=False))
     values += smooth(rhs - operator @ values)
     return values
