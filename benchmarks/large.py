@@ -1,12 +1,9 @@
 """A million unknowns, and how time and memory grow. Each size has a process of its own."""
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from measure import at_most, seconds
+from measure import at_most, cost, isolated, seconds
 from scipy import fft
 
 from fracmg import Mesh, gallery, solve
@@ -46,8 +43,7 @@ def growth() -> None:
 
 
 def _isolated(n: int, beta: float) -> Run:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_run, n, beta).result()
+    return isolated(_run, n, beta).result
 
 
 def _run(n: int, beta: float) -> Run:
@@ -57,9 +53,7 @@ def _run(n: int, beta: float) -> Run:
         size = {"mesh": Mesh.graded(n, 3)} if beta == 0.5 else {"n": n}
         errors.append(solve(gallery.power(beta), **size).error)
 
-    before = _peak_gib()
-    (first,) = seconds(whole_solve, repeats=1)
-    peak = _peak_gib()
+    first = cost(whole_solve)
     vector = np.random.default_rng(0).standard_normal(2**20)
     spectrum = fft.rfft(vector, 2**21)
 
@@ -67,10 +61,4 @@ def _run(n: int, beta: float) -> Run:
         fft.irfft(spectrum * fft.rfft(vector, 2**21, workers=1), workers=1)
 
     best, *products = seconds(whole_solve, *[toeplitz_product] * 3, repeats=4)
-    return Run(first, best, min(products), peak, peak - before, errors[0])
-
-
-def _peak_gib() -> float:
-    """From Linux's own record: getrusage would start from the parent's peak."""
-    status = Path("/proc/self/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) / 2**20
+    return Run(first.seconds, best, min(products), first.gib, first.added_gib, errors[0])

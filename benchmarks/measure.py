@@ -1,11 +1,14 @@
 """Timing and memory, and the lines in which figures are reported."""
 
 import math
+import multiprocessing
 import subprocess
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -54,3 +57,39 @@ def _report(name: str, value: float, target: str, met: bool) -> None:
     print(f"  {name}: {value:.3g} ({target}: {'met' if met else 'MISSED'})", flush=True)
     if not met:
         missed.append(name)
+
+
+class Cost(NamedTuple):
+    seconds: float
+    gib: float  # at the peak
+    added_gib: float  # without the interpreter and the libraries
+    result: Any
+
+
+def isolated(work: Callable[..., Any], *arguments: Any) -> Cost:
+    """The cost of one call in a process of its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(cost, work, *arguments).result()
+
+
+def cost(work: Callable[..., Any], *arguments: Any) -> Cost:
+    before, start = _peak_gib(), time.perf_counter()
+    result = work(*arguments)
+    return Cost(time.perf_counter() - start, _peak_gib(), _peak_gib() - before, result)
+
+
+def save_picture(name: str, figure: Any) -> None:
+    from fracmg.report.drawing import Plot, legend  # late, so that it adds to no measured memory
+
+    figure.set_size_inches(10, 3.6)
+    legend(figure)
+    path = Path(__file__).resolve().parents[1] / "results" / "benchmarks" / f"{name}.png"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(Plot("", "", figure).render("png"))
+    print(f"  wrote {path}")
+
+
+def _peak_gib() -> float:
+    """From Linux's own record: getrusage would start from the parent's peak."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 2**20

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pyamg
-from measure import at_least, seconds
+from measure import at_least, save_picture, seconds
 from paper_baseline import dense_error, dense_system
 from scipy import special
 from scipy.sparse import csr_array
@@ -14,10 +13,9 @@ from truths import Array, end_exponents
 
 from fracmg import Mesh, Problem, Solution, gallery, solve
 from fracmg.discretisation.stiffness import DENSE_UP_TO
-from fracmg.report.drawing import Plot, legend, panels, style
+from fracmg.report.drawing import panels, style
 
 PROBLEM = gallery.power(0.5)
-PICTURE = Path(__file__).resolve().parents[1] / "results" / "benchmarks" / "work-precision.png"
 
 
 def _solve(n: int, solver: str = "auto") -> None:
@@ -84,11 +82,7 @@ def work_precision() -> None:
         axes.set(title=f"β = {beta}, γ = 0.5", xlabel="largest nodal error")
         axes.invert_xaxis()
     grid[0].set_ylabel("seconds")
-    figure.set_size_inches(10, 3.6)
-    legend(figure)
-    PICTURE.parent.mkdir(parents=True, exist_ok=True)
-    PICTURE.write_bytes(Plot("", "", figure).render("png"))
-    print(f"  wrote {PICTURE}")
+    save_picture("work-precision", figure)
 
 
 def _jacobi(

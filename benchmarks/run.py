@@ -4,8 +4,10 @@ import sys
 
 import accuracy
 import campaign
+import in_time
 import large
 import measure
+import plane
 import rivals
 import studies
 
@@ -18,6 +20,12 @@ BENCHMARKS = {
     "dense": rivals.dense,
     "pyamg": rivals.algebraic_multigrid,
     "work-precision": rivals.work_precision,
+    "grunwald": in_time.grunwald,
+    "time-growth": in_time.growth,
+    "sylvester": plane.sylvester,
+    "plane-iterations": plane.iterations,
+    "circulant": plane.circulant,
+    "plane-precision": plane.work_precision,
     "paper": studies.paper,
     "sweep": studies.sweep,
 }

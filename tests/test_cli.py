@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from support import fracmg
 
-from fracmg import Problem, solve
+from fracmg import Flux, Outflow, Problem, Problem2D, evolve, solve
 from fracmg.cli import main
 from fracmg.study.reading.definition import load_study
 
@@ -71,3 +71,18 @@ def test_parameters_reach_the_formulas(capsys):
     words = "solve --beta 0.5 --gamma 1 --right 3 --exact a*x^b --parameters a=3 b=0.5"
     assert main(words.split()) == 0
     assert float(capsys.readouterr().out.split()[-1]) < 1e-4
+
+
+def test_solve_in_time_and_on_a_rectangle(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ends = ["--left", "{inflow: t}", "--right", "outflow", "--out", "u.csv", "--plot", "u.png"]
+    words = "solve --beta 0.5 --n 31 --velocity 1 --initial delta(x-0.3) --times 0.1 0.2"
+    assert main([*words.split(), *ends]) == 0
+    problem = Problem(0.5, left=Flux("t"), right=Outflow(), velocity=1, initial="delta(x - 0.3)")
+    table = np.genfromtxt("u.csv", delimiter=",", names=True)
+    assert_array_equal(table["u"][table["t"] == 0.2], evolve(problem, [0.1, 0.2], 31).u[1])
+    words = "solve --beta 0.5 --beta-y 0.3 --source x*y --n 9 --n-y 5 --out u.csv --plot u.png"
+    assert main(words.split()) == 0
+    expected = solve(Problem2D((0.5, 0.3), source="x * y"), (9, 5))
+    assert_array_equal(np.genfromtxt("u.csv", delimiter=",", names=True)["u"], expected.u.ravel())
+    assert not list(tmp_path.glob("*kept*"))

@@ -39,3 +39,19 @@ def test_a_job_holds_only_its_share_of_a_large_study():
     assert order.count('"solve_auto"') == len(batch) == 4000
     assert restore_tasks(order) == batch
     assert restore_tasks(order)[0].needs["system"].needs == batch[0].needs["system"].needs
+
+
+def test_runs_in_time_and_rectangles_ask_for_what_they_cost():
+    def batch(text):
+        tasks = list(
+            TaskGraph(restore_study({"a.yaml": f"{text}\nestimate_errors: no"})).tasks.values()
+        )
+        return next(iter(make_batches(tasks, 1, 1e9).values()))
+
+    few, many = (
+        batch(f"sweep: {{beta: 0.5, n: 9999}}\ntimes: {{from: 1, to: {last}, step: 1}}")
+        for last in (2, 5000)
+    )
+    assert many.minutes > 5 * few.minutes
+    assert many.mem_mb > few.mem_mb + 16 * 9999 * 5000 / 1e6
+    assert 1500 < batch("dimensions: 2\nsweep: {beta: 0.5, n: 1023}").mem_mb < 4000

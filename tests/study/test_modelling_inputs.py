@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -9,6 +10,8 @@ from numpy.testing import assert_allclose
 
 from fracmg.study.computing.tasks import TaskGraph
 from fracmg.study.reading.definition import load_study
+from fracmg.study.reading.measured import Data
+from fracmg.study.reading.questions import Questions
 from fracmg.study.results.dataset import MOST_VALUES, _grid
 
 TABLED = "sweep: {beta: 0.5, n: 7, diffusivity: [1, {table: k.csv}]}"
@@ -116,6 +119,12 @@ def test_meshes_and_guarded_formulas_come_back_from_results(load):
         ),
         ("sweep: {beta: 0.5, source: wel}\nparameters: {well: 1}", "", "did you mean 'well'"),
         ("sweep: {alpha: 1.5}", "", "β = 2 - α"),
+        ("sweep: {beta: 0.5, initial: 1}", "", "initial needs times"),
+        ("sweep: {beta: 0.5, left: {inflow: t}}", "", "the study needs times"),
+        ("sweep: {beta: 0.5, times: [1]}", "", "top level"),
+        ("sweep: {beta: 0.5, beta_y: 0.3}", "", "needs `dimensions: 2`"),
+        ("dimensions: 2\nsweep: {beta: 0.5, left: outflow}", "", "no place on a rectangle"),
+        ("dimensions: 2\nsweep: {beta: 0.5}\nprobes: [0.5, 0.5]", "", "each probe is a pair"),
         ("beta: 0.5", "", "belongs under problem or sweep"),
         ("problem: {beta: 0.5, n: 7}", "", "belongs in sweep"),
         ("sweep: {beta: 0.5, tolerance: {from: 1e-10, to: 1e-4, step: 10}}", "", "factor: 10"),
@@ -142,8 +151,15 @@ def test_faults_are_named_with_their_place(load, text, table, message):
 
 
 def test_the_largest_study_has_a_bounded_dataset():
-    grid = _grid(pd.DataFrame({"domain": ["[0, 1]"] * 100_000}))
-    assert 100 < grid["x"].size <= MOST_VALUES / 100_000
+    results, times = (
+        pd.DataFrame({"domain": ["[0, 1]"] * 100_000}),
+        Data.of({"t": np.arange(1.0, 9999)}),
+    )
+    assert _grid(results, 1, Questions())["x"].size == 123
+    for dimensions in (1, 2):
+        grid = _grid(results, dimensions, Questions(times=times))
+        assert math.prod(map(len, grid.values())) <= MOST_VALUES / 100_000
+        assert grid["t"][-1] == 9998
 
 
 @pytest.mark.parametrize("number", ["1,250.75", "1.250,75", "1 250,75", "１２５０．７５"])

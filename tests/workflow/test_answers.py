@@ -116,6 +116,7 @@ def test_scattered_cases_with_notes(fresh):
     )
 
 
+@pytest.mark.wide
 def test_a_terminal_shows_one_bar_and_no_line_for_each_job(fresh):
     (fresh.folder / "study.yaml").write_text(fresh.text)
     screen, terminal = pty.openpty()

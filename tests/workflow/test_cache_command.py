@@ -40,6 +40,7 @@ def test_pruning_removes_only_what_nothing_refers_to(project):
     assert not project.run()
 
 
+@pytest.mark.wide
 def test_pruning_respects_a_folder_that_shares_the_cache(project):
     (project.folder / "other").mkdir()
     (project.folder / "other" / "cache").symlink_to(project.out / "cache")

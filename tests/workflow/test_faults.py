@@ -48,6 +48,7 @@ def outputs(project):
         ("tables:", os.kill),
     ],
 )
+@pytest.mark.wide
 def test_after_kill_9_the_same_command_gives_the_same_results(fresh, finished, moment, kill):
     with run_until(fresh, moment) as process:
         kill(process.pid, signal.SIGKILL)
@@ -57,6 +58,7 @@ def test_after_kill_9_the_same_command_gives_the_same_results(fresh, finished, m
     assert outputs(fresh) == outputs(finished)
 
 
+@pytest.mark.wide
 def test_a_second_live_run_is_refused(fresh):
     with run_until(fresh, "to do") as process:
         os.killpg(process.pid, signal.SIGSTOP)
@@ -84,6 +86,7 @@ def test_a_failing_case_costs_no_other(fresh):
     assert not fresh.run(status=3)
 
 
+@pytest.mark.wide
 def test_a_study_in_which_every_case_fails_still_gets_its_report(fresh):
     fresh.run(
         text="name: base\nsweep: {beta: 0.5, n: 9, source: 1/0, mesh: {kind: graded, q: opt}}",
@@ -92,6 +95,7 @@ def test_a_study_in_which_every_case_fails_still_gets_its_report(fresh):
     assert "source must be finite" in (fresh.out / "base" / "report.html").read_text("utf-8")
 
 
+@pytest.mark.wide
 def test_a_write_that_the_disk_refuses_leaves_no_half_artifact(fresh):
     def small_files_only():
         resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
@@ -105,6 +109,7 @@ def test_a_write_that_the_disk_refuses_leaves_no_half_artifact(fresh):
     assert fresh.run()["systems"] == 2
 
 
+@pytest.mark.wide
 def test_a_case_that_kills_its_process_costs_no_other(fresh, tmp_path):
     fresh.run(status=3, env=sabotaged(tmp_path, "os.kill(os.getpid(), 9)"))
     results = load_results(fresh.out / "base")
@@ -133,6 +138,7 @@ def test_a_signal_stops_a_long_batch_with_one_line(fresh, tmp_path, number, send
     assert "interrupted" in lines[0]
 
 
+@pytest.mark.wide
 def test_matplotlib_settings_change_no_plot(project, finished, tmp_path):
     (tmp_path / "matplotlibrc").write_text(
         "figure.autolayout: True\ntext.usetex: True\nfont.size: 30"
@@ -143,6 +149,7 @@ def test_matplotlib_settings_change_no_plot(project, finished, tmp_path):
     fracmg("solve", "--beta", 0.5, "--plot", "u.png", cwd=tmp_path, env=os.environ | settings)
 
 
+@pytest.mark.wide
 def test_a_home_that_cannot_be_written_to_does_not_matter(project):
     homeless = {key: value for key, value in os.environ.items() if not key.startswith("XDG_")}
     project.run("--forcerun", "plots", env=homeless | {"HOME": "/dev/null/home"})
@@ -155,6 +162,7 @@ def test_a_folder_that_cannot_be_written_to_gets_one_line(fresh):
     assert "cannot write to" in line
 
 
+@pytest.mark.wide
 def test_a_small_address_space_runs_or_gets_one_line(fresh):
     def limited():
         resource.setrlimit(resource.RLIMIT_AS, (600_000 * 1024,) * 2)

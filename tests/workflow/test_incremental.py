@@ -34,6 +34,7 @@ def test_adding_a_value_computes_only_the_new_cases(project):
     assert len(load_results(project.out / "base")) == 6
 
 
+@pytest.mark.wide
 def test_removing_a_value_and_putting_it_back_rewrites_the_results(project, finished):
     assert not project.run(text=finished.text.replace(", 0.6]", "]"))
     assert len(load_results(project.out / "base")) == 2
@@ -52,6 +53,7 @@ def test_a_reordered_respelled_and_renamed_study_shares_every_case(project):
     assert first == second
 
 
+@pytest.mark.wide
 def test_a_new_tolerance_keeps_meshes_and_assembly(project):
     assert project.run(text=project.text + "  tolerance: 1e-9\n") == {
         "solutions": 4,
@@ -60,6 +62,7 @@ def test_a_new_tolerance_keeps_meshes_and_assembly(project):
     }
 
 
+@pytest.mark.wide
 def test_forcing_a_rule_recomputes_it(project):
     assert project.run("--forcerun", "solve_pgmres") == {"solutions": 2}
 
@@ -99,6 +102,7 @@ def test_deleted_truncated_and_corrupt_files_are_rebuilt(project, finished):
         ("version.py", '= "', '= "1', EVERYTHING),
     ],
 )
+@pytest.mark.wide
 def test_editing_code_recomputes_what_depends_on_it(project, tmp_path, file, old, new, recomputed):
     for folder in ("src", "workflow", "config"):
         shutil.copytree(ROOT / folder, tmp_path / "checkout" / folder)

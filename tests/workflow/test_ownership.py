@@ -53,6 +53,7 @@ def test_a_folder_of_format_1_reruns_in_place(fresh):
     assert load_solution(fresh.out / "old", 0).u == pytest.approx(before.u, abs=1e-12)
 
 
+@pytest.mark.wide
 def test_results_moved_without_their_seals_are_kept_beside_the_new_ones(project):
     shutil.rmtree(project.out / "base" / ".seals")
     old = (project.out / "base" / "results.csv").read_bytes()
@@ -79,6 +80,7 @@ def test_nothing_of_another_writer_is_replaced(tmp_path, kind):
     assert is_sealed(STUDY, tmp_path, "tables")
 
 
+@pytest.mark.wide
 def test_a_failed_step_leaves_no_old_output_beside_new_results(project, tmp_path):
     (tmp_path / "sitecustomize.py").write_text("import sys\nsys.modules['matplotlib'] = None\n")
     text = project.text.replace(", 0.6]", "]")

@@ -107,6 +107,7 @@ def test_plain_snakemake_in_the_checkout_finds_nothing_to_do(out):
     assert artifacts(out) == before
 
 
+@pytest.mark.wide
 def test_beyond_the_paper(out):
     fracmg("run", "beyond-paper", cwd=out.parent)
     assert load_results(out / "beyond-paper")["iterations"].max() <= 6

@@ -150,3 +150,12 @@ def test_a_case_killed_for_memory_is_retried_with_more(
     assert memory == [memory[0] * factor for factor in asked]
     results = load_results(fresh.out / "base")
     assert results["status"].tolist() == ["failed" if status else "ok", "ok", "ok"]
+
+
+def test_a_run_in_time_on_a_rectangle_on_slurm(cluster, fresh):
+    text = "name: base\ndimensions: 2\ntimes: [0.1]\nsweep: {beta: [0.3, 0.6], initial: 1, n: 31}"
+    assert (
+        fresh.run(*FLAGS, "--seconds-between-status-checks", 1, text=text, env=cluster)["solutions"]
+        == 4
+    )
+    assert load_results(fresh.out / "base")["status"].tolist() == ["ok", "ok"]

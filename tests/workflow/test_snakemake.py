@@ -10,6 +10,7 @@ from support import ROOT, SNAKEMAKE, blocks, fracmg
 CHAIN = {
     ("reference", "q_search"), ("q_search", "mesh"), ("mesh", "assemble"),
     ("assemble", "solve_pgmres"), ("assemble", "solve_pfcgs"), ("solve_pgmres", "errors"),
+    ("mesh", "evolve"), ("evolve", "quantities"), ("aggregate", "dataset"),
     ("errors", "aggregate"), ("aggregate", "tables"), ("aggregate", "plots"), ("plots", "report"),
 }  # fmt: skip
 
@@ -45,6 +46,7 @@ def test_flags_that_only_look_write_nothing(project, flags, said):
     assert "cases solved" not in project.printed
 
 
+@pytest.mark.wide
 def test_joined_flags_force_everything(project):
     assert project.run("-Fc1")["solutions"] == 4
 
@@ -80,6 +82,7 @@ def test_a_folder_named_slurm_does_not_hide_the_profile(fresh):
     assert str(ROOT / "workflow" / "profiles" / "slurm") in fresh.printed
 
 
+@pytest.mark.wide
 def test_a_report_after_the_run_keeps_the_summary_and_the_status(fresh):
     text = "sweep: {beta: 0.5, n: 7, source: 1, diffusivity: [1, x - 0.5]}"
     fresh.run("--report-after-run", "--report", "r.html", text=text, status=3)
@@ -95,6 +98,7 @@ def test_dates_do_not_matter(project):
     assert (project.out / "base" / "report.html").is_file()
 
 
+@pytest.mark.wide
 def test_another_workflows_rule_reruns_when_the_results_change_and_only_then(project):
     (example,) = blocks(ROOT / "docs" / "modules.md", "snakemake")
     (project.folder / "Snakefile").write_text(example)

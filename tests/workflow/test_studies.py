@@ -83,6 +83,7 @@ def test_snakemakes_own_report(project):
 
 
 @pytest.mark.parametrize("flag", ["--configfile", "--config"])
+@pytest.mark.wide
 def test_plain_snakemake_runs_a_study(project, flag):
     study = project.folder / "other.yaml"
     study.write_text(project.text.replace("base", "other"))
@@ -92,6 +93,7 @@ def test_plain_snakemake_runs_a_study(project, flag):
     assert str(project.out / "other" / "report.html") in printed
 
 
+@pytest.mark.wide
 def test_too_few_nodes_for_the_features_show_in_the_results(fresh):
     layers = "where(floor(20 * x) % 2, 100, 1)"
     fresh.run(text=f"sweep: {{beta: 0.5, source: 1, diffusivity: '{layers}', n: [15, 511]}}")

@@ -124,7 +124,21 @@ rule solve_direct:
         study.execute(output, log, threads, resources.attempt)
 
 
-SOLVES = rules.solve_auto, rules.solve_pgmres, rules.solve_pfcgs, rules.solve_direct
+rule evolve:
+    """A run in time, by Radau IIA steps."""
+    input:
+        study.after(rules.mesh),
+    output:
+        receipt=study.receipt("evolve"),
+    log:
+        study.log(),
+    resources:
+        **BATCH,
+    run:
+        study.execute(output, log, threads, resources.attempt)
+
+
+SOLVES = rules.solve_auto, rules.solve_pgmres, rules.solve_pfcgs, rules.solve_direct, rules.evolve
 
 
 rule errors:

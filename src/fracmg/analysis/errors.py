@@ -1,14 +1,18 @@
 """Errors at the inner nodes, against the exact solution or else a finer solve."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import norm
 
+from fracmg.model.arrays import Array
 from fracmg.model.mesh import nodes_of
 from fracmg.model.problem import profile_of
+from fracmg.model.problem2d import surface_of
+from fracmg.solvers.evolution import Evolution
 from fracmg.solvers.solution import Solution, values_at
+from fracmg.solvers.solution2d import bilinear
 
 
 class Errors(NamedTuple):
@@ -22,10 +26,43 @@ def reference_size(n: int) -> int:
     return 2 ** math.ceil(math.log2(cells)) - 1
 
 
-def nodal_errors(solution: Solution, reference: Solution | None = None) -> Errors:
-    nodes, u = nodes_of(solution.mesh, solution.problem.domain).pick(slice(1, -1)), solution.u[1:-1]
-    truth = (
-        values_at(reference, nodes) if reference else profile_of(solution.problem, "exact")(nodes)
+def nodal_errors(solution: Any, reference: Any = None) -> Errors:
+    """Of a solution, or of a run over all its times after 0."""
+    pairs = [(solution, reference)]
+    if isinstance(solution, Evolution):
+        pairs = [
+            (solution.at(t), reference and reference.at(t))
+            for t in solution.times[solution.times > 0]
+        ]
+    u, truth = (
+        np.concatenate(part) for part in zip(*(_compared(*pair) for pair in pairs), strict=True)
     )
     size = norm(truth)
     return Errors(float(np.abs(u - truth).max()), norm(u - truth) / size if size else math.nan)
+
+
+def errors_from_coarser(solution: Any, coarser: Any) -> Errors:
+    """Richardson's estimate for the scheme's lowest order, from a solve with half the cells."""
+    gain = 2 ** (1 + np.min(solution.problem.beta)) - 1
+    return Errors(*(error / gain for error in nodal_errors(coarser, solution)))
+
+
+def _compared(solution: Any, reference: Any) -> tuple[Array, Array]:
+    """u and the truth at the inner nodes."""
+    problem, inner = solution.problem, slice(1, -1)
+    if isinstance(solution, Solution):
+        nodes = nodes_of(solution.mesh, problem.domain).pick(inner)
+        truth = (
+            values_at(reference, nodes)
+            if reference
+            else profile_of(problem, "exact", solution.time)(nodes)
+        )
+        return solution.u[inner], truth
+    axes = [nodes_of(*each).pick(inner) for each in zip(solution.mesh, problem.domain, strict=True)]
+    truth = (
+        bilinear(reference, axes, [(-1, 1), (1, -1)])
+        if reference
+        else surface_of(problem, "exact", solution.time)(*axes)
+    )
+    u = solution.u[inner, inner]
+    return u.ravel(), np.broadcast_to(truth, u.shape).ravel()

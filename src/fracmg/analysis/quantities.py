@@ -1,23 +1,39 @@
 """What a modeller asks of a solution."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy.linalg import norm
 
 from fracmg.model.arrays import Array
-from fracmg.model.problem import length
+from fracmg.solvers.evolution import Evolution
 from fracmg.solvers.solution import Solution
+from fracmg.solvers.solution2d import Solution2D
 
 QUANTITIES = ("u_min", "u_max", "x_max", "integral", "flux_left", "flux_right")
 
 
-def quantities(solution: Solution) -> dict[str, float]:
-    u, widths = solution.u, length(solution.problem) * solution.mesh.widths
-    integral = widths @ (u[:-1] + u[1:]) / 2
-    fluxes = solution.flux(solution.problem.domain)
-    values = u.min(), u.max(), place_of_peak(solution.x, widths, u), integral, *fluxes
-    return dict(zip(QUANTITIES, map(float, values), strict=True))
+def quantities(solution: Solution | Solution2D) -> dict[str, float]:
+    """On a rectangle there is y_max too, and the fluxes are those through whole edges."""
+    u, peak = solution.u, np.unravel_index(solution.u.argmax(), solution.u.shape)
+    if isinstance(solution, Solution):
+        axes = [(solution.x, solution.mesh, solution.problem.domain, u)]
+        fluxes = solution.flux(solution.problem.domain)
+    else:
+        lines, fluxes = (u[:, peak[1]], u[peak[0]]), solution.edge_flux
+        axes = list(
+            zip(
+                (solution.x, solution.y), solution.mesh, solution.problem.domain, lines, strict=True
+            )
+        )
+    values, integral = {"u_min": u.min(), "u_max": u.max()}, u
+    for name, (places, mesh, (start, end), line) in zip("xy", axes, strict=False):
+        widths = (end - start) * mesh.widths
+        values[f"{name}_max"] = place_of_peak(places, widths, line)
+        integral = widths @ (integral[:-1] + integral[1:]) / 2
+    values |= {"integral": integral, "flux_left": fluxes[0], "flux_right": fluxes[1]}
+    return {name: float(value) for name, value in values.items()}
 
 
 def place_of_peak(x: Array, widths: Array, u: Array) -> float:
@@ -32,13 +48,17 @@ def place_of_peak(x: Array, widths: Array, u: Array) -> float:
     )
 
 
-def sampled(solution: Solution, where: Mapping[str, Array]) -> Array:
-    """u at points given by their coordinates; NaN outside the domain."""
-    (start, end), x = solution.problem.domain, where["x"]
-    return np.where((start <= x) & (x <= end), solution(x.clip(start, end)), np.nan)
+def sampled(result: Any, where: Mapping[str, Array]) -> Array:
+    """u at points given by x, and by y and t if it has them; NaN outside the domain."""
+    inside, places = np.True_, []
+    for name, (start, end) in zip("xy", np.reshape(result.problem.domain, (-1, 2)), strict=False):
+        inside = inside & (start <= where[name]) & (where[name] <= end)
+        places.append(where[name].clip(start, end))
+    times = [where["t"]] if isinstance(result, Evolution) else []
+    return np.where(inside, result(*places, *times), np.nan)
 
 
-def misfit(solution: Solution, observations: Mapping[str, Array]) -> float:
+def misfit(solution: Any, observations: Mapping[str, Array]) -> float:
     """The weighted root mean square difference."""
     weights = observations["weight"] / observations["weight"].max()
     differences = sampled(solution, observations) - observations["u"]

@@ -14,11 +14,13 @@ from fracmg.discretisation.strips import flux_for_many_lines
 from fracmg.discretisation.threads import in_parallel
 from fracmg.discretisation.transport import Operator, advection_bands
 from fracmg.model.arrays import Array, chunks
+from fracmg.model.coefficient import Domain
+from fracmg.model.features.kinds import merged
 from fracmg.model.functions import Function
 from fracmg.model.mesh import Mesh, middles_of, nodes_of
 from fracmg.model.points import Points
 from fracmg.model.surface import Surface
-from fracmg.model.survey2d import Survey2D
+from fracmg.model.survey2d import Chart, Survey2D
 
 FIXED = True, True
 _OFF_AXIS_PARTS = 4  # of a control volume along each axis, where a jump cuts across it
@@ -160,36 +162,43 @@ def plane_operator(survey: Survey2D, meshes: Sequence[Mesh]) -> PlaneOperator:
     return PlaneOperator((directions[0], directions[1]), reaction)
 
 
-def plane_load(
-    survey: Survey2D, surface: Surface, meshes: Sequence[Mesh], at: Surface | None = None
-) -> Array:
-    """∫∫ over each inner control volume. `at` is the surface at some time, if it varies."""
-    values, load = at or surface, np.zeros([mesh.n + 2 for mesh in meshes])
-    middles = [middles_of(mesh, side) for mesh, side in zip(meshes, surface.domain, strict=True)]
-    parts = _OFF_AXIS_PARTS if survey.is_curved(surface) else 1
-    (x, by_x), (y, by_y) = (
-        gauss_rule(
-            survey.along(surface, axis), edges.pick(slice(-1)), edges.pick(slice(1, None)), parts
-        )
-        for axis, edges in enumerate(middles)
-    )
+class Integrator:
+    """∫∫ over each inner control volume, for surfaces whose features are on `charts`."""
 
-    def summed(part: slice) -> Array:
-        found = values(x.pick(part), y)
-        return np.broadcast_to(found, (x.base[part].size, y.base.size)) @ by_y.T
+    def __init__(
+        self, charts: list[Chart], meshes: Sequence[Mesh], domain: Sequence[Domain]
+    ) -> None:
+        self._middles = [middles_of(mesh, side) for mesh, side in zip(meshes, domain, strict=True)]
+        parts = _OFF_AXIS_PARTS if any(chart.is_curved for chart in charts) else 1
+        self._rules = []
+        for axis, edges in enumerate(self._middles):
+            features = merged([chart.features[axis] for chart in charts], domain[axis])
+            self._rules.append(
+                gauss_rule(features, edges.pick(slice(-1)), edges.pick(slice(1, None)), parts)
+            )
 
-    pieces = chunks(x.base.size, y.base.size // 2 + 1)
-    in_turn = isinstance(surface.form, Function)  # users' code may not be thread-safe
-    load[1:-1, 1:-1] = by_x @ np.concatenate(
-        list(map(summed, pieces)) if in_turn else in_parallel(summed, pieces)
-    )
-    for *place, weight in values.masses():
-        i, j = (
-            np.searchsorted(edges.key(), at_mass)
-            for edges, at_mass in zip(middles, place, strict=True)
-        )
-        load[i, j] += weight
-    return without_edges(load)
+    def __call__(self, surface: Surface) -> Array:
+        (x, by_x), (y, by_y) = self._rules
+
+        def summed(part: slice) -> Array:
+            values = surface(x.pick(part), y)
+            return np.broadcast_to(values, (x.base[part].size, y.base.size)) @ by_y.T
+
+        pieces = chunks(x.base.size, y.base.size // 2 + 1)
+        in_turn = isinstance(surface.form, Function)  # users' code may not be thread-safe
+        rows = list(map(summed, pieces)) if in_turn else in_parallel(summed, pieces)
+        load = np.pad(by_x @ np.concatenate(rows), 1)
+        for *place, weight in surface.masses():
+            i, j = (
+                np.searchsorted(edges.key(), at)
+                for edges, at in zip(self._middles, place, strict=True)
+            )
+            load[i, j] += weight
+        return without_edges(load)
+
+
+def plane_load(survey: Survey2D, surface: Surface, meshes: Sequence[Mesh]) -> Array:
+    return Integrator(survey.charts(surface), meshes, surface.domain)(surface)
 
 
 def edge_values(boundary: Surface, meshes: Sequence[Mesh]) -> Array:

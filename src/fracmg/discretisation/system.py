@@ -39,7 +39,7 @@ class Transport(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class System:
-    """A u = b for the n inner values of u, and that of an end without a value; made by `assemble`."""
+    """A u = b for the n inner values of u, and those at flux ends; made by `assemble`."""
 
     problem: Problem
     mesh: Mesh

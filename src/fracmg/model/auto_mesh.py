@@ -84,7 +84,7 @@ def layout_for(survey: Survey, features: Features, order: float) -> Layout:
 
 
 def layer_widths(medium: Medium, reaction: Map, features: Features) -> Array:
-    """Beside each singular place, the distance at which advection or reaction overtakes diffusion."""
+    """At each singular place, the distance where advection or reaction overtakes diffusion."""
     beside = features.at + np.ptp(medium.domain) * np.array([[-1e-9], [1e-9]])
     k, v, c = (
         np.abs(f(beside.ravel())).reshape(2, -1)

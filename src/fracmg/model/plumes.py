@@ -87,7 +87,7 @@ def following_plumes(
 def _tracks(
     medium: Medium, starts: Array, own_widths: Array, ages: tuple[float, float]
 ) -> tuple[Array, Array]:
-    """[seed, station]: places and widths of the plumes, and then of their peaks, which skew drags."""
+    """[seed, station]: places and widths of the plumes, then of their peaks, which skew moves."""
     alpha, angle = 2 - medium.beta, math.pi * medium.beta / 2
     size = np.ptp(medium.domain)
     crossing = 2 * size / max(np.abs(medium.velocity(starts)).max(), 1e-300 * size)

@@ -27,9 +27,9 @@ class Problem:
 
     I₊^β and I₋^β are the left and right Riemann-Liouville integrals, 0 < β < 1 and 0 ≤ γ ≤ 1.
     `source` (f), `diffusivity` (K > 0), `velocity` (v), `reaction` (c), `initial` (u at t = 0) and
-    `exact` (u, if known) are each a number, a formula as text, a `Table`, `f(x)` or `f(x, r)`, where
-    r is the exactly known distance to the right end. `left` and `right` are u at the ends, or a
-    `Flux` or `Outflow`. The source, the ends and `exact` may depend on t.
+    `exact` (u, if known) are each a number, a formula as text, a `Table`, `f(x)` or `f(x, r)`,
+    where r is the exactly known distance to the right end. `left` and `right` are u at the ends,
+    or a `Flux` or `Outflow`. The source, the ends and `exact` may depend on t.
     `breakpoints` are places where a function jumps or peaks too narrowly for a scan to see.
     `parameters` are named numbers for the formulas.
     """

@@ -21,8 +21,8 @@ class Problem2D:
     """u_t + div(v u) - ∂x(Kx Ix ∂x u) - ∂y(Ky Iy ∂y u) + c u = f, with u = `boundary` on the edges.
 
     Ix = γx I₊^βx + (1-γx) I₋^βx acts along x, and Iy likewise. `beta`, `gamma`, `diffusivity` and
-    `velocity` are one value, or one for each axis, and are kept as pairs. A coefficient is a number,
-    a formula in x and y, or `f(x, y)`. The source, the boundary and `exact` may depend on t.
+    `velocity` are one value, or one for each axis, and are kept as pairs. A coefficient is a
+    number, a formula in x and y, or `f(x, y)`. The source, boundary and `exact` may depend on t.
     """
 
     beta: float | tuple[float, float]
@@ -43,7 +43,7 @@ class Problem2D:
         edges = self.boundary if isinstance(self.boundary, tuple | list) else [self.boundary]
         if any(isinstance(edge, Flux | Outflow) for edge in edges):
             raise ValueError(
-                "boundary: in two dimensions the edges take values; a Flux or an Outflow needs one dimension"
+                "boundary: the edges take values; a Flux or an Outflow needs one dimension"
             )
         checked: dict[str, Any] = {name: both_axes(name, getattr(self, name)) for name in PER_AXIS}
         domain = tuple(

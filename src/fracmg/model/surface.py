@@ -78,7 +78,7 @@ class Surface:
         return replace(self, constants={**self.constants, **constants})
 
     def __call__(self, x: Points, y: Points, *, finite: bool = True) -> Array:
-        """[i, j] on the product of the points; an axis on which it does not vary may have size 1."""
+        """[i, j] on the product of the points; an axis along which it is even may have size 1."""
         with np.errstate(all="ignore"):
             values = self.at(self._rounded(x, 0)[:, None], self._rounded(y, 1)[None])
             if isinstance(self.form, Formula) and can_cancel(self.form, frozenset(AXES)):
@@ -88,7 +88,8 @@ class Surface:
             i, j = np.unravel_index(met.argmin(), values.shape)
             demand = "positive" if np.isfinite(values[i, j]) else "finite"
             raise ValueError(
-                f"{self.field} must be {demand}, but is {values[i, j]:g} at x = {x.x[i]:.6g}, y = {y.x[j]:.6g}"
+                f"{self.field} must be {demand}, but is {values[i, j]:g} "
+                f"at x = {x.x[i]:.6g}, y = {y.x[j]:.6g}"
             )
         return values
 

@@ -1,7 +1,7 @@
 """The features of a problem on a rectangle, and the layouts that suit them."""
 
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,11 @@ _POINT_SOURCE_WIDTH = 0.01  # of the domain; u is infinite there, so finer cells
 _PLACES_IN_A_SCAN = 32
 
 
+class Chart(NamedTuple):
+    features: list[Features]  # for each axis; what does not follow an axis counts as a peak
+    is_curved: bool  # whether there are any such
+
+
 class Survey2D:
     def __init__(self, problem: Any, times: Array | None) -> None:
         self.problem, self.times = problem, times
@@ -35,11 +40,11 @@ class Survey2D:
             [surface_of(problem, name, axis=axis) for axis in (0, 1)]
             for name in ("diffusivity", "velocity")
         )
-        self._found: dict[int, tuple[Surface, list[tuple[Features, Features]]]] = {}
+        self._charts: dict[int, list[Chart]] = {}
 
     @cached_property
     def features(self) -> list[Features]:
-        """For each axis, as in one dimension. What does not follow an axis counts as a peak."""
+        """For each axis, as in one dimension."""
         result = []
         for axis, domain in enumerate(self.problem.domain):
             found = [Features.of(self.problem.breakpoints[axis], SINGULAR)]
@@ -61,13 +66,24 @@ class Survey2D:
         return result
 
     def along(self, surface: Surface, axis: int) -> Features:
-        fixed, wandering = self._sections(surface)[axis]
-        narrow = wandering.width < WIDEST_PEAK * np.ptp(surface.domain[axis])
-        return merged([fixed, wandering.pick(narrow)], surface.domain[axis])
+        return merged(
+            [chart.features[axis] for chart in self.charts(surface)], surface.domain[axis]
+        )
 
-    def is_curved(self, surface: Surface) -> bool:
-        """Whether it has features that the mesh's lines cannot follow."""
-        return any(wandering.at.size for _, wandering in self._sections(surface))
+    def charts(self, surface: Surface) -> list[Chart]:
+        """Of one of the problem's surfaces: one chart, or several if it varies in time."""
+        if id(surface) not in self._charts:
+            self._charts[id(surface)] = list(map(self.chart, self._at_some_times(surface)))
+        return self._charts[id(surface)]
+
+    def moves(self, surface: Surface) -> bool:
+        """Whether it has features at one time that it has at no other."""
+        for axis in (0, 1):
+            places = np.concatenate([chart.features[axis].at for chart in self.charts(surface)])
+            rounded = np.round(places / np.ptp(surface.domain[axis]), 9)
+            if surface.varies_in_time and np.unique(rounded, return_counts=True)[1].min() == 1:
+                return True
+        return False
 
     def layout(self, axis: int, features: Features, order: float) -> Layout:
         problem = self.problem
@@ -118,24 +134,11 @@ class Survey2D:
                 found.append(function_in_time(partial(on_a_grid, surface), horizon))
         return merged(found, (0, horizon))
 
-    def _sections(self, surface: Surface) -> list[tuple[Features, Features]]:
-        """For each axis: the features that keep their place, and the others as peaks."""
-        if id(surface) not in self._found:
-            moments = [self._at_one_time(moment) for moment in self._at_some_times(surface)]
-            found = [
-                tuple(
-                    Features(*map(np.concatenate, zip(*kind, strict=True)))
-                    for kind in zip(*axis, strict=True)
-                )
-                for axis in zip(*moments, strict=True)
-            ]
-            self._found[id(surface)] = surface, found  # type: ignore[assignment]
-        return self._found[id(surface)][1]
-
-    def _at_one_time(self, surface: Surface) -> list[tuple[Features, Features]]:
+    def chart(self, surface: Surface) -> Chart:
+        """At the surface's own time."""
         domain, known = surface.domain, [np.array(places) for places in self.problem.breakpoints]
         if isinstance(surface.form, float):
-            return [(Features.of([]), Features.of([]))] * 2
+            return Chart([merged([], side) for side in domain], is_curved=False)
         blobs = [surface.blobs(axis) for axis in (0, 1)]
         marks = [np.union1d(domain[axis], known[axis]) for axis in (0, 1)]
         for _ in range(2):  # the second time between the features of the other axis
@@ -150,12 +153,16 @@ class Survey2D:
             if all(fixed.at.size == 2 for fixed, _ in found):
                 break
             marks = [fixed.at for fixed, _ in found]
-        return found
+        features = [
+            merged([fixed, wandering.pick(wandering.width < WIDEST_PEAK * np.ptp(side))], side)
+            for (fixed, wandering), side in zip(found, domain, strict=True)
+        ]
+        return Chart(features, any(wandering.at.size for _, wandering in found))
 
     def _at_some_times(self, surface: Surface) -> list[Surface]:
         if not surface.varies_in_time:
             return [surface]
-        return [surface.fixing(t=time) for time in section_places(self.events.at)[:-2:2].tolist()]
+        return [surface.fixing(t=time) for time in section_places(self.events.at)[:-2].tolist()]
 
     def _line(self, surface: Surface, axis: int) -> Map:
         """Values along an axis: at each place, the largest in size across it."""

@@ -25,7 +25,7 @@ class Warp:
         around = ladder(peaks, domain[1] - domain[0], ratio=3).ravel()
         x = np.unique(np.append(np.linspace(*domain, _KNOTS // 4), around).clip(*domain))
         for _ in range(2):
-            x = np.interp(np.linspace(0, 1, _KNOTS), _shares(density, x), x)
+            x = np.unique(np.interp(np.linspace(0, 1, _KNOTS), _shares(density, x), x))
         return cls(CubicSpline(_shares(density, x), x))
 
     def share(self, x: Array) -> Array:
@@ -35,7 +35,7 @@ class Warp:
         return s
 
     def applied(self, shares: Array, starts: Array, ends: Array) -> Array:
-        """[piece, cell]: widths that sum to 1, from `shares` of the s between a start and an end."""
+        """[piece, cell]: widths that sum to 1, from `shares` of the s from a start to an end."""
         first, span = self.share(starts)[:, None], (self.share(ends) - self.share(starts))[:, None]
         steps = span * shares
         after = first + steps.cumsum(axis=1)

@@ -53,7 +53,7 @@ def answer_plots(material: "Material") -> Iterator[Plot]:
         for title, part in _spread(grouped(problems, axes[1:]), MAX_PANELS // 2)
     ]
     yield from solution_plots(material, parts, len(problems))
-    wanted = [*material.study.questions.probe_columns()[:6], *QUANTITIES]
+    wanted = [*material.study.questions.probe_columns()[:5], *QUANTITIES, *{"y_max"} & set(solved)]
     for axis in axes[:_MOST_AXES]:
         yield from _quantities(
             problems, wanted, axis, [other for other in axes if other != axis], centre

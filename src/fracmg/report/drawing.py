@@ -48,8 +48,8 @@ class Plot(NamedTuple):
         return stream.getvalue()
 
 
-def panels(count: int) -> tuple[Figure, list[Axes]]:
-    columns = min(count, 2 if count == 4 else 3 if count <= 9 else 4)
+def panels(count: int, columns: int = 0) -> tuple[Figure, list[Axes]]:
+    columns = columns or min(count, 2 if count == 4 else 3 if count <= 9 else 4)
     rows = math.ceil(count / columns)
     width, height = (6.4, 4.2) if count == 1 else (3.5 * columns + 1.4, 2.7 * rows + 0.6)
     figure = Figure(figsize=(width, height), layout="constrained")
@@ -155,6 +155,13 @@ def scale_x(axes: Axes, values: pd.Series) -> None:
 
 def axis_label(column: str) -> str:
     return _LABELS.get(column, column)
+
+
+def tail_y(axes: Axes, decades: int = 6) -> None:
+    """A logarithmic y axis from the largest value down."""
+    if (top := axes.dataLim.y1) > 0:
+        axes.set_yscale("log", nonpositive="mask")
+        axes.set_ylim(max(top / 10**decades, axes.dataLim.minposy / 2), 2 * top)
 
 
 def name_axes(figure: Figure, x: str, y: str) -> None:

@@ -4,23 +4,56 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
 
-from fracmg.display import draw_curve
-from fracmg.report.drawing import Plot, axis_label, cell_map, legend, log_y, panels, scale_x, style
+from fracmg.display import draw_curve, draw_field, thinned
+from fracmg.report.drawing import (
+    Plot,
+    axis_label,
+    cell_map,
+    label,
+    legend,
+    log_y,
+    panels,
+    scale_x,
+    style,
+    tail_y,
+)
 
 if TYPE_CHECKING:
     from fracmg.report.layouts import Material
 
 _SECTION = "Best fit"
+_NEAR_CLASSICAL = 0.1  # a β up to this is drawn beside the best fit
+_MOST_SITES = 4
 _READINGS: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 3.5, "linestyle": ""}
 
 
 def best_fit(material: "Material", row: int, values: str) -> Plot:
     assert material.study.questions.observations
-    readings, solution = material.study.questions.observations.columns, material.solution(row)
-    figure, (axes,) = panels(1)
-    draw_curve(axes, solution, label="best fit", **style(0, marker=""))
+    readings, results = material.study.questions.observations.columns, material.results
+    fits = {"best fit": material.solution(row)}
+    misfits = results["misfit"]
+    caption = f"The best fit{values and ', '}{values}, with a misfit of {misfits[row]:.3g}."
+    fitted = results[results["misfit"].notna()]
+    if (lowest := fitted["beta"].min()) < min(results["beta"][row], _NEAR_CLASSICAL):
+        rival = fitted["misfit"][fitted["beta"] == lowest].idxmin()
+        fits[f"best with β = {lowest:g}"] = material.solution(rival)
+        caption += f" The best near-classical one has {misfits[rival]:.3g}."
+    if "t" in readings:
+        figure = _over_time(fits, readings)
+    else:
+        figure, (axes,) = panels(1)
+        (_over_a_field if "y" in readings else _over_a_line)(axes, fits, readings)
+    legend(figure)
+    return Plot("best_fit", caption, figure, _SECTION)
+
+
+def _over_a_line(axes: Axes, fits: dict[str, Any], readings: dict[str, Any]) -> None:
+    for index, (name, solution) in enumerate(fits.items()):
+        draw_curve(axes, solution, label=name, **style(index, marker=""))
     axes.plot(
         readings["x"],
         readings["u"],
@@ -29,10 +62,36 @@ def best_fit(material: "Material", row: int, values: str) -> Plot:
         **_READINGS,
     )
     axes.set(xlabel="x", ylabel="u")
-    legend(figure)
-    misfit = material.results["misfit"][row]
-    caption = f"The best fit{values and ', '}{values}, with a misfit of {misfit:.3g}."
-    return Plot("best_fit", caption, figure, _SECTION)
+
+
+def _over_a_field(axes: Axes, fits: dict[str, Any], readings: dict[str, Any]) -> None:
+    """A reading that fits has the colour of the field around it."""
+    image = draw_field(axes, fits["best fit"])
+    axes.scatter(readings["x"], readings["y"], c=readings["u"], norm=image.norm, edgecolors="white")
+    axes.figure.colorbar(image, ax=axes, label="u, and the observations")
+
+
+def _over_time(fits: dict[str, Any], readings: dict[str, Any]) -> Figure:
+    """Against t at each site, or against x at each time if there are fewer of those."""
+    table = pd.DataFrame(readings)
+    sites = [name for name in ("x", "y") if name in readings]
+    by_time = sites == ["x"] and table["t"].nunique() < table["x"].nunique()
+    groups = list(table.groupby(["t"] if by_time else sites))
+    shown = [groups[k] for k in thinned(len(groups), _MOST_SITES)]
+    figure, grid = panels(2 * len(shown), columns=2)
+    for k, axes in enumerate(grid):
+        place, part = shown[k // 2]
+        if by_time:
+            _over_a_line(axes, {name: run.at(place[0]) for name, run in fits.items()}, dict(part))
+        else:
+            for index, (name, run) in enumerate(fits.items()):
+                axes.plot(run.times, run(*place, run.times), label=name, **style(index, marker=""))
+            axes.plot(part["t"], part["u"], label="observations", **_READINGS)
+            axes.set(xlabel="t", ylabel="u")
+        axes.set_title(label(["t"] if by_time else sites, place), fontsize=10)
+        if k % 2:
+            tail_y(axes, decades=4)
+    return figure
 
 
 def misfit_maps(cases: pd.DataFrame, views: list[Any], best: Any) -> Plot:

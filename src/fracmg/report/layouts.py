@@ -1,13 +1,12 @@
 """Which tables and plots a study gets. Other packages register layouts of their own."""
 
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
 from fracmg.report.sweep_table import summary_table
 from fracmg.report.tables import Table
-from fracmg.solvers.solution import Solution
 from fracmg.study.computing.cache import Cache
 from fracmg.study.computing.codecs import unpack_solution
 from fracmg.study.computing.tasks import TaskGraph
@@ -30,7 +29,7 @@ class Material(NamedTuple):
     def axes(self) -> Axes:
         return Axes(self.results, self.study.parameters)
 
-    def solution(self, row: int) -> Solution:
+    def solution(self, row: int) -> Any:
         return unpack_solution(self.cache.fetch(self.graph.cases[row].solution))
 
 

@@ -8,12 +8,26 @@ from fracmg.study.reading.fields import FIELDS, label_of
 from fracmg.study.results.swept import Axes, swept
 
 _ALWAYS = ("beta", "gamma", "source", "diffusivity", "left", "right", "domain")
-_SYMBOLS = {"source": "f", "diffusivity": "K"}
+_SYMBOLS = {"source": "f", "diffusivity": "K", "velocity": "v", "reaction": "c"}
+_INTEGRALS = "γ I₊<sup>β</sup> + (1−γ) I₋<sup>β</sup>"
 _MOST_VALUES = 7
 
 
 def equation(study: Study) -> str:
-    return "−(K (γ I₊<sup>β</sup> + (1−γ) I₋<sup>β</sup>) u′)′ = f"
+    """As HTML, with the terms that the study has."""
+    planar, given = study.dimensions == 2, study.given
+    if planar:
+        advection, diffusion = (
+            "div(v u)",
+            " − ".join("∂{0}(K{0} I{0} ∂{0}u)".format(f"<sub>{axis}</sub>") for axis in "xy"),
+        )
+    else:
+        advection, diffusion = "(v u)′", f"(K ({_INTEGRALS}) u′)′"
+    before = ["u<sub>t</sub>"] * bool(study.questions.times) + [advection] * bool(
+        given & {"velocity", "velocity_y"}
+    )
+    text = f"{' + '.join(before)} − {diffusion}{' + c u' * ('reaction' in given)} = f".strip()
+    return f"{text}, with I = {_INTEGRALS} along each axis" if planar else text
 
 
 def study_data(study: Study, results: pd.DataFrame) -> list[tuple[str, str]]:
@@ -21,13 +35,17 @@ def study_data(study: Study, results: pd.DataFrame) -> list[tuple[str, str]]:
     names = [
         name for name in FIELDS if name in results and (name in _ALWAYS or name in study.given)
     ]
+    names = [name for name in names if study.dimensions in FIELDS[name].dimensions]
+    columns = {name: results[name].unique() for name in [*names, *study.parameters]}
+    if study.questions.times:
+        columns["times"] = study.questions.times.columns["t"]
     data = []
-    for name in [*names, *study.parameters] if len(results) else []:
-        values = [cell(name, value) for value in results[name].unique()]
+    for name, column in columns.items() if len(results) else []:
+        values = [cell(name, value) for value in column]
         if len(values) > _MOST_VALUES:
             values = [*values[:3], "…", f"{values[-1]} ({len(values)} values)"]
         heading = f"{name} {_SYMBOLS[name]}" if name in _SYMBOLS else label_of(name)
-        data.append((heading, ("; " if results[name].dtype.kind == "O" else ", ").join(values)))
+        data.append((heading, ("; " if column.dtype.kind == "O" else ", ").join(values)))
     return data
 
 

@@ -46,7 +46,9 @@ def _provenance(study: Study) -> bytes:
 
 def _dataset(study: Study, graph: TaskGraph, cache: Cache) -> Files:
     material = Material(load_results(study.name), graph, cache, study)
-    dataset = make_dataset(material.results, study.parameters, material.solution)
+    dataset = make_dataset(
+        material.results, study.parameters, study.dimensions, study.questions, material.solution
+    )
     yield DATASET, bytes(dataset.to_netcdf(engine="scipy"))
 
 

@@ -17,12 +17,11 @@ def sweep_plots(results: pd.DataFrame, axes: Axes) -> Iterator[Plot]:
         return
     error, note = "e_inf", ""
     if (solved["error_kind"] == "estimate").any():
-        error, note = "estimate", " Errors are estimates, from a finer solve."
+        error, note = "estimate", " Errors are estimates."
     measured = solved[solved["e_inf"] > 0].assign(estimate=lambda cases: cases["e_inf"])
     measures = {"error": (error, measured, "The largest nodal error", note)}
-    if solved["iterations"].max() - solved["iterations"].min() > _TELLING_SPREAD or swept(
-        solved, ["solver"]
-    ):
+    spread = solved["iterations"].max() - solved["iterations"].min()
+    if spread > _TELLING_SPREAD or swept(solved, ["solver"]):
         measures["iterations"] = ("iterations", solved, "Iterations", "")
     for name, (value, cases, subject, note) in measures.items():
         if cases.empty:

@@ -14,7 +14,9 @@ def summary_table(results: pd.DataFrame, study: Study) -> Table:
     axes = Axes(results, study.parameters)
     parameters = swept(results, ["sweep", "label", *study.notes, *axes.all]) or ["beta", "n"]
     answers = (
-        ["misfit", *study.questions.probe_columns(), *QUANTITIES] if study.layout == "sweep" else []
+        ["misfit", *study.questions.probe_columns(), *QUANTITIES, "y_max"]
+        if study.layout == "sweep"
+        else []
     )
     outcomes = [
         name
@@ -24,6 +26,8 @@ def summary_table(results: pd.DataFrame, study: Study) -> Table:
     caption = "The swept parameters and the outcome of each case."
     if (results["error_kind"] == "estimate").any():
         outcomes.append("error_kind")
-        caption += " An estimate comes from a finer solve; so do its order and any searched q."
+        caption += (
+            " An estimate comes from a solve on another mesh; so do its order and any searched q."
+        )
     table = plain_table("summary", caption, results[[*parameters, *outcomes, "status"]], answers)
     return replace(table, sortable=True)

@@ -10,6 +10,7 @@ from pathlib import Path
 from fracmg.runner.batching import Batch, make_batches
 from fracmg.study.computing.cache import CACHE, forget_failure, is_cached
 from fracmg.study.computing.fingerprint import fingerprint
+from fracmg.study.computing.journal import tasks_ended
 from fracmg.study.computing.scratch import cache_scratch, register_user
 from fracmg.study.computing.tasks import TaskGraph, describe
 from fracmg.study.reading.definition import Study
@@ -87,16 +88,10 @@ class Plan:
         return cls(**stored | {"batches": {k: Batch(*b) for k, b in stored["batches"].items()}})
 
     def share_done(self, folder: Path) -> float:
-        """By estimated time. A journal has two lines for each task that has ended."""
-        done = _STEP_SECONDS * sum(
-            (folder / step).exists() and any((folder / step).iterdir()) for step in self.stale_steps
-        )
+        """By estimated time."""
+        done = _STEP_SECONDS * sum(any(folder.glob(f"{step}/*")) for step in self.stale_steps)
         for journal in folder.glob("*.journal"):
             batch = self.batches[journal.stem]
-            done += batch.seconds * min(1, journal.read_bytes().count(b"\n") // 2 / batch.size)
+            done += batch.seconds * min(1, tasks_ended(journal) / batch.size)
         total = sum(batch.seconds for batch in self.batches.values())
         return done / (total + _STEP_SECONDS * max(1, len(self.stale_steps)))
-
-    def is_closing(self, attempt: int) -> bool:
-        """The last of three or more attempts only records what was killed, so it cannot be."""
-        return attempt > max(self.retries, 2)

@@ -20,6 +20,7 @@ from fracmg.runner.dispatch import run_job, stop_on_signals
 from fracmg.runner.launch import BAD_INPUT, load_once
 from fracmg.runner.plan import Plan
 from fracmg.study.computing.fingerprint import digest
+from fracmg.study.computing.journal import is_closing
 from fracmg.study.computing.scratch import RUNS, take_over
 from fracmg.study.results.closing import conclude
 from fracmg.study.results.seals import READS, is_sealed, sealed_files
@@ -154,7 +155,7 @@ class Run:
 
     def _grown(self, batch: str, resource: str, attempt: int) -> int:
         first = getattr(self._plan.batches.get(batch), resource, 1)
-        return first if self._plan.is_closing(attempt) else first * 2 ** (attempt - 1)
+        return first if is_closing(attempt, self._plan.retries) else first * 2 ** (attempt - 1)
 
     def _kind(self, rule: Any) -> str:
         """A rule's name here, whatever a `module` has made of it; empty for others' rules."""

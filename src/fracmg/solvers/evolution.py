@@ -66,9 +66,13 @@ class Evolution:
         *places, times = np.broadcast_arrays(*(np.asarray(part, dtype=float) for part in point))
         if len(places) != self.u.ndim - 1:
             raise ValueError("give a place and then a time, as in run(0.5, 2)")
-        values = np.empty(times.shape)
-        for time in np.unique(times).tolist():
-            values[times == time] = self.at(time)(*(place[times == time] for place in places))
+        values, order = np.empty(times.shape), times.argsort(axis=None, kind="stable")
+        for group in (
+            np.split(order, np.flatnonzero(np.diff(times.flat[order])) + 1) if order.size else ()
+        ):
+            values.flat[group] = self.at(times.flat[group[0]])(
+                *(place.flat[group] for place in places)
+            )
         return values[()]
 
     def plot(self, ax: Any = None) -> Any:
@@ -91,4 +95,4 @@ class Evolution:
 
     def __repr__(self) -> str:
         state = f"NOT converged: {self.cause}" if self.cause else "converged"
-        return f"Evolution(times={self.times.size}, nodes={self.u[0].size}, steps={self.steps}, {state})"
+        return f"Evolution(times={self.times.size}, steps={self.steps}, {state})"

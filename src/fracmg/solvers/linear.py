@@ -7,7 +7,7 @@ import numpy as np
 
 from fracmg.model.arrays import Array, Map
 from fracmg.solvers.gmres import gmres
-from fracmg.solvers.outcome import Outcome, judged
+from fracmg.solvers.outcome import OVERFLOW, Outcome, judged
 
 _RESTART = 25
 _SLOW = 15  # iterations, after which a stronger preconditioner is asked for
@@ -53,6 +53,8 @@ class LinearSolver:
             elif outcome.cause:
                 patience = _RESTART
             error = self._precondition(rhs - self._operator @ values)
+            if not np.isfinite(error).all():
+                return Outcome(values, residuals, OVERFLOW)
             cause = judged(values, error, 0, tolerance).cause
             if not cause:
                 self._trusted = len(residuals) <= _TRUSTED + 1

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fracmg.discretisation.plane import (
+    Integrator,
     PlaneOperator,
     edge_values,
     plane_load,
@@ -75,7 +76,7 @@ class Plane:
     def layouts(self, order: float) -> list[Layout]:
         if self.survey.source.masses().size:
             raise ValueError(
-                "accuracy: on a rectangle u is infinite at a point source, so no accuracy can hold there; give n"
+                "accuracy: on a rectangle u is infinite at a point source; give n instead"
             )
         return [
             self.survey.layout(axis, without_wide_peaks(features), order)
@@ -172,7 +173,8 @@ class _System:
         self._survey, self._meshes = survey, meshes
         self._operator = plane_operator(survey, meshes)
         self._hierarchy = PlaneHierarchy(self._operator) if solver == "auto" else None
-        self._load = plane_load(survey, survey.source, meshes)
+        self._integrate = Integrator(survey.charts(survey.source), meshes, survey.source.domain)
+        self._load, self._moves = self._integrate(survey.source), survey.moves(survey.source)
         if survey.times is not None:
             self._areas = control_areas(meshes, survey.problem.domain)
             self.initial_mass = plane_load(survey, survey.initial, meshes)
@@ -193,9 +195,11 @@ class _System:
         return self._areas * u
 
     def forcing(self, time: float) -> tuple[Array, Array]:
-        source, load = self._survey.source, self._load
-        if source.varies_in_time:
-            load = plane_load(self._survey, source, self._meshes, source.fixing(t=time))
+        source, load = self._survey.source.fixing(t=time), self._load
+        if self._moves:
+            load = Integrator([self._survey.chart(source)], self._meshes, source.domain)(source)
+        elif source.varies_in_time:
+            load = self._integrate(source)
         return load, edge_values(self._survey.boundary.fixing(t=time), self._meshes)
 
     def free(self, rows: Array) -> Array:
@@ -215,7 +219,7 @@ class _System:
 
     def wiggles(self, u: Array) -> str:
         for axis, direction in enumerate(self._operator.directions):
-            if direction.velocity is not None and np.isfinite(u).all():
+            if direction.velocity is not None:
                 scheme, (start, _) = direction.scheme, self._survey.problem.domain[axis]
                 peclet = (
                     np.abs(direction.velocity)

@@ -78,7 +78,7 @@ def conserved_flux(system: System, u: Array, gains: Array) -> Array:
 
 def wiggles(system: System, u: Array) -> str:
     """A warning if u, at any of its times, is not resolved where advection outruns the mesh."""
-    if system.transport is None or not np.isfinite(u).all():
+    if system.transport is None:
         return ""
     scheme = system.stiffness.scheme
     peclet = (
@@ -93,6 +93,7 @@ def wiggles(system: System, u: Array) -> str:
     )
 
 
+@np.errstate(all="ignore")
 def wiggles_along(
     u: Array, widths: Array, peclet: Array, places: Array, axis: str, space: tuple[int, ...] = (-1,)
 ) -> str:
@@ -100,11 +101,10 @@ def wiggles_along(
     share = widths[:-1] / (widths[:-1] + widths[1:])
     bends = np.abs(u[..., 1:-1] - u[..., :-2] - share * (u[..., 2:] - u[..., :-2]))
     ranges = np.maximum(np.ptp(u, axis=space, keepdims=True), 1e-3 * np.abs(u).max())
-    unresolved = (
-        np.where(np.maximum(peclet[..., 1:], peclet[..., :-1]) > _PECLET, bends, 0)
-        - _WIGGLE * ranges
-    )
-    if unresolved.max() <= 0:
+    outrun = np.maximum(peclet[..., 1:], peclet[..., :-1]) > _PECLET
+    unresolved = outrun * bends - _WIGGLE * ranges
+    unresolved = np.where(np.isnan(unresolved), outrun, unresolved)  # a run that has blown up
+    if not (unresolved > 0).any():
         return ""
     place = places[1 + unresolved.argmax() % bends.shape[-1]]
     return (

@@ -72,7 +72,7 @@ class PlaneHierarchy:
             solvers = [_line_solver(operator, axis, lines[axis]) for axis in (0, 1)]
             smooth = partial(_in_turn, operator, [solvers[axis] for axis in self._axes])
             if not self._is_advective:
-                smooth = partial(_alternating, _whole_diagonal(operator), *solvers)
+                smooth = partial(_alternating, _whole_diagonal(operator), solvers[0], solvers[1])
             restrict = partial(_along_both, [t and t.restrict for t in transfers])
             levels.append(
                 Level(

@@ -1,6 +1,7 @@
 """Meshes, systems and solutions as artifacts, and back. docs/format.md lists the fields."""
 
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,17 @@ from fracmg.discretisation.multipole import MultipoleMatrix
 from fracmg.discretisation.near_field import NearField
 from fracmg.discretisation.stiffness import Scheme, Stiffness
 from fracmg.discretisation.system import System
+from fracmg.model.boundary import Flux, Outflow
 from fracmg.model.mesh import Mesh
 from fracmg.model.problem import Problem
+from fracmg.model.problem2d import Problem2D
 from fracmg.model.table import Table
+from fracmg.solvers.evolution import Evolution
 from fracmg.solvers.solution import Solution
+from fracmg.solvers.solution2d import Solution2D
 from fracmg.study.computing.artifacts import Artifact
+from fracmg.study.computing.fingerprint import without_data
+from fracmg.study.reading.fields import TWINS
 from fracmg.study.reading.measured import Data
 
 _MESH_ARRAYS = ("x", "r", "widths", "cuts", "joints")
@@ -57,45 +64,77 @@ def unpack_system(artifact: Artifact, problem: Problem, mesh: Mesh) -> System:
     return System(problem, mesh, stiffness, arrays["load"])
 
 
-def problem_from(arguments: dict[str, Any]) -> Problem:
-    """From a task's spec."""
+def problem_from(arguments: dict[str, Any]) -> Any:
+    """From a task's spec, in which a key for the y axis makes it a `Problem2D`."""
+    given = {name: _decoded(value) for name, value in arguments.items()}
+    if not any(twin in given for twin in TWINS):
+        return Problem(**given)
+    for twin, name in TWINS.items():
+        if twin in given:
+            given[name] = given[name], given.pop(twin)
+    given["breakpoints"] = given.get("breakpoints", ()), ()
+    return Problem2D(**given)
 
-    def decoded(value: Any) -> Any:
-        if isinstance(value, dict) and isinstance(data := value.get("table"), Data):
-            return Table(data.columns["x"], data.columns["values"], kind=value["kind"])
-        return value
 
-    return Problem(**{name: decoded(value) for name, value in arguments.items()})
+def _decoded(value: Any) -> Any:
+    match value:
+        case {"table": Data(columns=columns), "kind": str(kind)}:
+            return Table(columns["x"], columns["values"], kind=kind)
+        case {"outflow": bool(outflow), "inflow": inflow, "transfer": transfer}:
+            return Outflow() if outflow else Flux(inflow, transfer)
+    return value
 
 
-def pack_solution(solution: Solution) -> Artifact:
-    """With its mesh and problem, so that it opens on its own."""
-    facts, arrays = pack_mesh(solution.mesh)
-    problem = {f.name: getattr(solution.problem, f.name) for f in fields(Problem)}
+def pack_solution(result: Any, problem: dict[str, Any]) -> Artifact:
+    """A solution or a run, with its meshes and the spec of its problem, so that it opens alone."""
+    frames = result.snapshots if isinstance(result, Evolution) else [result]
+    planar = isinstance(frames[0], Solution2D)
+    facts, arrays = pack_mesh(result.mesh[0] if planar else result.mesh)
+    facts["n"] = frames[0].u.shape[0] - 2
+    if planar:
+        facts |= {"span_y": result.mesh[1].span, "n_y": result.mesh[1].n}
+        arrays |= {f"{name}_y": array for name, array in pack_mesh(result.mesh[1]).arrays.items()}
     for name, value in problem.items():
-        if isinstance(value, Table):
-            problem[name], arrays[name] = {"kind": value.kind}, np.array([value.x, value.values])
-    facts |= {"problem": problem, "n": solution.mesh.n}
-    facts |= {name: getattr(solution, name) for name in ("iterations", "cause", "error_estimate")}
-    arrays |= {name: getattr(solution, name) for name in ("u", "midpoint_flux", "residuals")}
-    return Artifact(facts, arrays)
+        if isinstance(value, dict) and isinstance(data := value.get("table"), Data):
+            arrays[name] = np.array([data.columns["x"], data.columns["values"]])
+    facts |= {name: getattr(result, name) for name in ("iterations", "cause", "error_estimate")}
+    flux = "edge_flux" if planar else "midpoint_flux"
+    if isinstance(result, Evolution):
+        facts["steps"] = result.steps
+        arrays |= {
+            "times": result.times,
+            "mass": result.mass,
+            flux: np.array([getattr(frame, flux) for frame in frames]),
+        }
+    else:
+        arrays |= {flux: getattr(result, flux), "residuals": result.residuals}
+    return Artifact(facts | {"problem": without_data(problem)}, arrays | {"u": result.u})
 
 
 def unpack_solution(
     artifact: Artifact, exact: Any = None, parameters: dict[str, float] | None = None
-) -> Solution:
+) -> Any:
     """`exact` and its `parameters` are not stored, since the solution does not depend on them."""
     facts, arrays = artifact
-    problem = facts["problem"] | {"exact": exact}
-    problem["parameters"] = parameters or problem.get("parameters")
-    for name in set(problem) & set(arrays):
-        problem[name] = Table(*arrays[name], kind=problem[name]["kind"])
-    return Solution(
-        problem_from(problem),
-        unpack_mesh(artifact),
-        arrays["u"],
-        arrays["midpoint_flux"],
-        arrays["residuals"],
-        facts["cause"],
-        facts.get("error_estimate"),
+    arguments = facts["problem"] | {"exact": exact}
+    arguments["parameters"] = parameters or arguments.get("parameters")
+    for name in set(arguments) & set(arrays):
+        arguments[name] = Table(*arrays[name], kind=arguments[name]["kind"])
+    problem, mesh = problem_from(arguments), unpack_mesh(artifact)
+    if "edge_flux" in arrays:
+        along_y = {name: arrays[f"{name}_y"] for name in _MESH_ARRAYS if f"{name}_y" in arrays}
+        meshes = mesh, unpack_mesh(Artifact({"span": facts["span_y"]}, along_y))
+        frame: Any = partial(Solution2D, problem, meshes)
+    else:
+        frame = partial(Solution, problem, mesh)
+    u, flux = arrays["u"], arrays["edge_flux" if "edge_flux" in arrays else "midpoint_flux"]
+    ending = facts["cause"], facts.get("error_estimate")
+    if "times" not in arrays:
+        return frame(u, flux, arrays["residuals"], *ending)
+    times = arrays["times"]
+    snapshots = (
+        frame(u[k], flux[k], np.ones(1), *ending, time) for k, time in enumerate(times.tolist())
+    )
+    return Evolution(
+        times, tuple(snapshots), u, arrays["mass"], facts["steps"], facts["iterations"], *ending
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fracmg.analysis.errors import nodal_errors
+from fracmg.analysis.errors import errors_from_coarser, nodal_errors
 from fracmg.analysis.grading import optimal_grading
 from fracmg.analysis.quantities import misfit, quantities, sampled
 from fracmg.analysis.spectra import asymmetry, eigenvalues, symbol_samples
@@ -15,8 +15,9 @@ from fracmg.discretisation.system import discretise
 from fracmg.model.auto_mesh import auto_mesh
 from fracmg.model.mesh import Mesh
 from fracmg.model.survey import Survey
-from fracmg.solvers.driver import solve
+from fracmg.solvers.driver import computed, solve, space_of
 from fracmg.solvers.methods import METHODS, require_room, solve_system
+from fracmg.solvers.space import Settings
 from fracmg.study.computing import codecs
 from fracmg.study.computing.artifacts import Artifact
 
@@ -53,25 +54,46 @@ def _assemble(spec: Spec, mesh: Artifact) -> Artifact:
     return Artifact({"warning": survey.unresolved(nodes)}, packed.arrays)
 
 
-def _solve(spec: Spec, mesh: Artifact | None = None, system: Artifact | None = None) -> Artifact:
-    if not (mesh and system):
-        settings = {name: value for name, value in spec.items() if name != "problem"}
-        return codecs.pack_solution(
-            solve(codecs.problem_from(spec["problem"]), check=False, **settings)
-        )
+def _solve(spec: Spec, system: Artifact | None = None, **meshes: Artifact) -> Artifact:
+    """From an assembled system if there is one; anything else is assembled on the way."""
+    if system:
+        result, warning = _solve_system(spec, meshes["mesh"], system), system.facts["warning"]
+    else:
+        result, warning = _solve_whole(spec, meshes)
+    facts, arrays = codecs.pack_solution(result, spec["problem"])
+    return Artifact(facts | {"warning": warning}, arrays)
+
+
+def _solve_whole(spec: Spec, meshes: dict[str, Artifact]) -> tuple[Any, str]:
+    problem = codecs.problem_from(spec["problem"])
+    times = spec["times"].columns["t"] if spec["times"] else None
+    settings = Settings(*(spec[name] for name in Settings._fields))
+    n = (spec["n"], spec["n_y"]) if spec["n_y"] else spec["n"]
+    if not meshes:
+        return computed(problem, times, settings, n, accuracy=spec["accuracy"])
+    chosen = [
+        codecs.unpack_mesh(meshes[name]) if name in meshes else None for name in ("mesh", "mesh_y")
+    ]
+    if not spec["n_y"]:
+        return computed(problem, times, settings, mesh=chosen[0])
+    defaults = space_of(problem, times).meshes(n, None, settings.solver)
+    return computed(
+        problem, times, settings, mesh=[a or b for a, b in zip(chosen, defaults, strict=True)]
+    )
+
+
+def _solve_system(spec: Spec, mesh: Artifact, system: Artifact) -> Any:
     require_room(spec["solver"], spec["n"], assembled=True)
     unpacked = codecs.unpack_system(
         system, codecs.problem_from(spec["problem"]), codecs.unpack_mesh(mesh)
     )
-    solution = solve_system(unpacked, spec["solver"], spec["tolerance"], spec["max_iterations"])
-    facts, arrays = codecs.pack_solution(solution)
-    return Artifact(facts | {"warning": system.facts["warning"]}, arrays)
+    return solve_system(unpacked, spec["solver"], spec["tolerance"], spec["max_iterations"])
 
 
 def _reference(spec: Spec) -> Artifact:
     problem = codecs.problem_from(spec["problem"])
     n = max(spec["n"], Survey(problem).ample_cells() - 1)
-    return codecs.pack_solution(solve(problem, n))
+    return codecs.pack_solution(solve(problem, n), spec["problem"])
 
 
 def _q_search(spec: Spec, reference: Artifact | None = None) -> Artifact:
@@ -85,13 +107,12 @@ def _q_search(spec: Spec, reference: Artifact | None = None) -> Artifact:
     return Artifact({"q": found.q}, {"candidates": found.candidates, "errors": found.errors})
 
 
-def _errors(spec: Spec, solution: Artifact, reference: Artifact | None = None) -> Artifact:
-    if solution.facts["cause"]:
+def _errors(spec: Spec, solution: Artifact, **compared: Artifact) -> Artifact:
+    if any(artifact.facts["cause"] for artifact in (solution, *compared.values())):
         return Artifact({"e_inf": None, "e_rel": None}, {})
-    errors = nodal_errors(
-        codecs.unpack_solution(solution, spec["exact"], spec["parameters"]),
-        codecs.unpack_solution(reference) if reference else None,
-    )
+    solved = codecs.unpack_solution(solution, spec["exact"], spec["parameters"])
+    measure = errors_from_coarser if "coarser" in compared else nodal_errors
+    errors = measure(solved, *map(codecs.unpack_solution, compared.values()))
     return Artifact(
         {name: None if math.isnan(e) else e for name, e in errors._asdict().items()}, {}
     )
@@ -101,11 +122,14 @@ def _quantities(spec: Spec, solution: Artifact) -> Artifact:
     if solution.facts["cause"]:
         return Artifact({"values": {}, "probes": []}, {})
     solved, probes = codecs.unpack_solution(solution), np.array(spec["probes"])
-    values = quantities(solved)
+    last = solved.at(spec["times"].columns["t"][-1]) if spec["times"] else solved
+    values = quantities(last)
+    if spec["times"]:  # which is conserved, while an accuracy's resampled u is not
+        values["integral"] = float(solved.mass[solved.snapshots.index(last)])
     if spec["observations"]:
         values["misfit"] = misfit(solved, spec["observations"].columns)
     at_probes = (
-        sampled(solved, dict(zip("xy", probes.T, strict=False))).tolist() if probes.size else []
+        sampled(last, dict(zip("xy", probes.T, strict=False))).tolist() if probes.size else []
     )
     return Artifact({"values": values, "probes": at_probes}, {})
 
@@ -128,6 +152,7 @@ COMPUTE: dict[str, Callable[..., Artifact]] = {
     "mesh": _mesh,
     "assemble": _assemble,
     **{f"solve_{solver}": _solve for solver in METHODS},
+    "evolve": _solve,
     "errors": _errors,
     "quantities": _quantities,
 }

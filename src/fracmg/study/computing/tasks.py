@@ -29,9 +29,11 @@ STAGES = {
     "mesh": Stage("meshes", "model"),
     "assemble": Stage("systems", "discretisation"),
     **{f"solve_{solver}": Stage("solutions", "solvers") for solver in METHODS},
+    "evolve": Stage("solutions", "solvers"),
     "errors": Stage("errors", "analysis"),
     "quantities": Stage("quantities", "analysis"),
 }
+_SIZES = ("n", "n_y", "accuracy")
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,7 @@ class CaseTasks(NamedTuple):
     mesh: Task | None = None
     system: Task | None = None
     reference: Task | None = None
+    coarser: Task | None = None  # in time or on a rectangle, where a finer solve costs too much
     errors: Task | None = None
     quantities: Task | None = None
 
@@ -94,6 +97,7 @@ class TaskGraph:
 
     def __init__(self, study: Study) -> None:
         self.tasks: dict[str, Task] = {}
+        self._times = study.questions.solved_times()
         self.cases = [self._add_case(case, study) for case in study.cases]
         self.spectra = {
             kind: self._add_spectra(kind, grids) for kind, grids in study.spectra.items()
@@ -106,38 +110,54 @@ class TaskGraph:
         return self.tasks.setdefault(key, Task(key, stage, spec, needs))
 
     def _add_case(self, case: Case, study: Study) -> CaseTasks:
-        if case["accuracy"]:
-            spec = {"problem": problem_of(case, Reach.SOLUTION), "accuracy": case["accuracy"]}
-            spec |= method_of(case, Reach.SYSTEM) | method_of(case, Reach.SOLUTION)
-            tasks = CaseTasks(self._add(f"solve_{case['solver']}", spec))
-        else:
-            tasks = self._add_solve(case, study.estimate_errors)
-        size = {"n": case["n"], "accuracy": case["accuracy"]}
-        if case["exact"] or tasks.reference:
+        estimated = case["exact"] is None and not case["accuracy"]
+        reference = coarser = None
+        if self._times or case["dimensions"] == 2:
+            if estimated and study.estimate_errors and (halved := _halved(case)):
+                coarser = self._add_solve(halved, None).solution
+        elif estimated and (study.estimate_errors or case["mesh"].q == "opt"):
+            spec = {"problem": problem_of(case, Reach.SOLUTION), "n": reference_size(case["n"])}
+            reference = self._add("reference", spec)
+        tasks = self._add_solve(case, reference)._replace(reference=reference, coarser=coarser)
+        size = {name: case[name] for name in _SIZES}
+        if case["exact"] or reference or coarser:
             problem = problem_of(case, Reach.ERRORS)
-            spec = {"exact": problem["exact"], "parameters": problem["parameters"], **size}
-            errors = self._add("errors", spec, solution=tasks.solution, reference=tasks.reference)
+            spec = {
+                "exact": problem["exact"],
+                "parameters": problem["parameters"],
+                "times": self._times,
+                **size,
+            }
+            errors = self._add(
+                "errors", spec, solution=tasks.solution, reference=reference, coarser=coarser
+            )
             tasks = tasks._replace(errors=errors)
         spec = study.questions._asdict() | size
         return tasks._replace(quantities=self._add("quantities", spec, solution=tasks.solution))
 
-    def _add_solve(self, case: Case, estimate_errors: bool) -> CaseTasks:
+    def _add_solve(self, case: Case, reference: Task | None) -> CaseTasks:
         problem, n, mesh_spec = problem_of(case, Reach.SOLUTION), case["n"], case["mesh"]
-        assembly, searched = method_of(case, Reach.SYSTEM), mesh_spec.q == "opt"
-        reference = search = None
-        if case["exact"] is None and (estimate_errors or searched):
-            reference = self._add("reference", {"problem": problem, "n": reference_size(n)})
-        recipe = _mesh_recipe(case)
-        if searched:
+        assembly, solving = method_of(case, Reach.SYSTEM), method_of(case, Reach.SOLUTION)
+        stage = "evolve" if self._times else f"solve_{case['solver']}"
+        is_staged = not self._times and _is_the_papers_equation(case)
+        search = mesh = mesh_y = None
+        if mesh_spec.q == "opt":
             candidates = sorted({capped_grading(q, n, mesh_spec.cap) for q in mesh_spec.search})
             spec = {"problem": problem_of(case, Reach.ERRORS), "candidates": candidates, **assembly}
-            search = self._add("q_search", recipe | spec, reference=reference)
-        mesh = self._add("mesh", recipe, search=search)
-        spec = {"problem": problem_of(case, Reach.SYSTEM), "n": n, **assembly}
-        system = self._add("assemble", spec, mesh=mesh)
-        spec = {"problem": problem, "n": n, **method_of(case, Reach.SOLUTION)}
-        solution = self._add(f"solve_{case['solver']}", spec, mesh=mesh, system=system)
-        return CaseTasks(solution, search, mesh, system, reference)
+            search = self._add("q_search", _mesh_recipe(case) | spec, reference=reference)
+        if is_staged or mesh_spec.kind != "auto":
+            mesh = self._add("mesh", _mesh_recipe(case), search=search)
+        if is_staged:
+            spec = {"problem": problem_of(case, Reach.SYSTEM), "n": n, **assembly}
+            system = self._add("assemble", spec, mesh=mesh)
+            spec = {"problem": problem, "n": n, **solving}
+            return CaseTasks(self._add(stage, spec, mesh=mesh, system=system), search, mesh, system)
+        if case["dimensions"] == 2 and case["mesh_y"].kind != "auto":
+            mesh_y = self._add("mesh", _mesh_recipe(case, "_y"))
+        spec = {"problem": problem, "times": self._times, **{name: case[name] for name in _SIZES}}
+        return CaseTasks(
+            self._add(stage, spec | assembly | solving, mesh=mesh, mesh_y=mesh_y), search, mesh
+        )
 
     def _add_spectra(self, kind: str, grids: list[Grid]) -> list[Task]:
         wanted = "eigenvalues" if kind == "eigenvalues" else "asymmetry"
@@ -150,9 +170,28 @@ class TaskGraph:
         ]
 
 
-def _mesh_recipe(case: Case) -> dict[str, Any]:
+def _is_the_papers_equation(case: Case) -> bool:
+    """On one mesh: then all solvers and boundary values share its assembly."""
+    plain = case["velocity"].value == case["reaction"].value == 0 and case["dimensions"] == 1
+    return (
+        plain
+        and not case["accuracy"]
+        and all(isinstance(case[end], float) for end in ("left", "right"))
+    )
+
+
+def _halved(case: Case) -> Case | None:
+    axes = ("", "_y")[: case["dimensions"]]
+    if any(
+        case[f"mesh{axis}"].n or case[f"mesh{axis}"].n1 or case[f"n{axis}"] < 3 for axis in axes
+    ):
+        return None
+    return case | {f"n{axis}": (case[f"n{axis}"] - 1) // 2 for axis in axes}
+
+
+def _mesh_recipe(case: Case, axis: str = "") -> dict[str, Any]:
     """Only what shapes the mesh, with rules as numbers, so that equal meshes are shared."""
-    mesh, n = case["mesh"], case["n"]
+    mesh, n = case[f"mesh{axis}"], case[f"n{axis}"]
     recipe: dict[str, Any] = {"kind": mesh.kind, "n": n}
     if mesh.kind == "auto":
         recipe["problem"] = problem_of(case, Reach.MESH)
@@ -163,6 +202,6 @@ def _mesh_recipe(case: Case) -> dict[str, Any]:
     elif mesh.q is not None:
         recipe |= {"eps": mesh.eps, "q_right": mesh.q_right}
         if mesh.q != "opt":
-            q = grading_for(case["beta"]) if isinstance(mesh.q, str) else mesh.q
+            q = grading_for(case[f"beta{axis}"]) if isinstance(mesh.q, str) else mesh.q
             recipe["q"] = capped_grading(q, n, mesh.cap)
     return recipe

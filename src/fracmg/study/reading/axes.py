@@ -9,7 +9,7 @@ from fracmg.study.reading.entries import Entry, StudyError, normal_key
 
 MAX_CASES = 100_000
 
-_NO_RANGE = {"kind", "table"}
+_NO_RANGE = {"kind", "table", "inflow", "transfer"}
 _SLACK = Decimal("1e-9")  # of a range, by which its steps may miss its end
 _END = {"type": ["number", "string"]}
 RANGE_DEFINITION = {

@@ -31,8 +31,11 @@ def read_cases(text: str, source: str, parameters: Collection[str]) -> tuple[She
     rows = []
     for place, row in sheet.rows:
         cells = {keys[name]: cell for name, cell in row.items()}
-        if "mesh_recipe" in cells:
-            cells["mesh"] = cells["mesh_recipe"]
+        cells |= {
+            mesh: cells[f"{mesh}_recipe"]
+            for mesh in ("mesh", "mesh_y")
+            if f"{mesh}_recipe" in cells
+        }
         if "accuracy" in cells and len(outcomes) > 1:  # these were found, not given
             cells = {
                 key: cell

@@ -9,20 +9,23 @@ from typing import Any, NamedTuple
 
 from fracmg.model import checks
 from fracmg.model.coefficient import make_profile
-from fracmg.model.formula import VARIABLES, checked_parameters, name_in_formulas
+from fracmg.model.formula import RESERVED, VARIABLES, checked_parameters, name_in_formulas
 from fracmg.model.table import Table
 from fracmg.solvers.line import DEFAULT_UNKNOWNS
 from fracmg.solvers.methods import METHODS
+from fracmg.solvers.plane import DEFAULT_UNKNOWNS_ALONG
+from fracmg.solvers.space import TIME_TOLERANCE
 from fracmg.study.reading.axes import require_few
 from fracmg.study.reading.entries import Entry, StudyError, normal_key
-from fracmg.study.reading.fields import FIELDS, Case
+from fracmg.study.reading.fields import FIELDS, TWINS, Case
 from fracmg.study.reading.kinds import TableFile, Term, number
 from fracmg.study.reading.measured import Reader, read_coefficient
 from fracmg.study.reading.outcomes import is_outcome
 
 Axes = dict[str, list[Any]]  # by a field's key, or a parameter's name as formulas have it
 
-_TAKEN = ("u", "case", "parameters", "probes", "observations", "times", "dimensions")
+_TOP_LEVEL = ("probes", "observations", "times", "dimensions")
+_TAKEN = ("u", "case", "probe", "breakthrough", "parameters", *_TOP_LEVEL)
 
 
 class Group(NamedTuple):
@@ -67,7 +70,7 @@ class AxisReader:
 
     def is_parameter(self, name: str) -> bool:
         word = name_in_formulas(name)
-        return word in self.spellings or (word in self.used and word not in VARIABLES)
+        return word in self.spellings or (word in self.used and word not in RESERVED)
 
     def section(self, name: str, entry: Entry, known: Iterable[str]) -> Axes:
         """The fields `known`; parameters may stand among them, or under `parameters`."""
@@ -83,6 +86,8 @@ class AxisReader:
                 found = self.declared(part)
             elif normal_key(key) in FIELDS:
                 raise part.fault(f"{key} belongs in sweep, not in {name}")
+            elif normal_key(key) in _TOP_LEVEL:
+                raise part.fault(f"{key} belongs at the top level of the study, not in {name}")
             elif self.is_parameter(key):
                 found = self.parameters({key: part})
             else:
@@ -106,34 +111,59 @@ def count_cases(axes: Axes) -> int:
     return math.prod(map(len, axes.values()))
 
 
-def expand(group: Group, spellings: dict[str, str]) -> list[Case]:
+def expand(group: Group, spellings: dict[str, str], dimensions: int, timed: bool) -> list[Case]:
     """The Cartesian product, with the last axis varying fastest."""
     axes, where = group.axes, group.where
     require_few(where, count_cases(axes))
     if "beta" not in axes:
         raise where.fault("beta is not given")
-    if "accuracy" in axes and {"n", "mesh"} & set(axes):
+    if "accuracy" in axes and {"n", "mesh", "n_y", "mesh_y"} & set(axes):
         raise where.fault("give accuracy in place of n and mesh, not with them")
     names = [name for name in axes if name not in FIELDS]
-    _require_known_names(axes, [*VARIABLES, *names])
+    _require_fitting_keys(group, dimensions, timed)
+    variables = VARIABLES if dimensions == 1 else set(RESERVED) - {"r", "t"}
+    _require_known_names(axes, [*variables, *names], timed)
     _require_sound_tables(axes)
     defaults = {name: field.default for name, field in FIELDS.items()}
-    defaults |= {"sweep": group.sweep, "notes": group.notes}
+    defaults |= {"sweep": group.sweep, "notes": group.notes, "dimensions": dimensions}
     cases = []
     with where.blamed():
         for values in product(*axes.values()):
             case = defaults | dict(zip(axes, values, strict=True))
             case["parameters"] = {spellings[name]: case.pop(name) for name in names}
-            cases.append(_completed(case))
+            cases.append(_completed(case, timed))
     return cases
 
 
-def _require_known_names(axes: Axes, known: list[str]) -> None:
+def _require_fitting_keys(group: Group, dimensions: int, timed: bool) -> None:
+    for key, values in group.axes.items():
+        if key not in FIELDS or values == [FIELDS[key].default]:
+            continue
+        if dimensions not in FIELDS[key].dimensions:
+            advice = (
+                "needs `dimensions: 2`"
+                if dimensions == 1
+                else "has no place on a rectangle, whose edges take the values of boundary"
+            )
+            raise group.where.fault(f"{key} {advice}")
+        if key == "initial" and not timed:
+            raise group.where.fault("initial needs times, as in `times: [1, 2]`")
+        if (
+            key in ("mesh", "mesh_y")
+            and (timed or dimensions == 2)
+            and any(mesh.q == "opt" for mesh in values)
+        ):
+            raise group.where.fault("q: opt is only for steady problems in one dimension")
+
+
+def _require_known_names(axes: Axes, known: list[str], timed: bool) -> None:
     for key, values in axes.items():
         for term in (value for value in values if isinstance(value, Term)):
             for name in term.names:
+                if name == "t" and not timed:
+                    raise StudyError(f"{term.place}: {key} depends on t, so the study needs times")
                 try:
-                    checks.choice("name", name, known)
+                    checks.choice("name", name, [*known, *["t"] * timed])
                 except ValueError as error:
                     raise StudyError(
                         f"{term.place}: {key}: {error}; give others under parameters"
@@ -149,15 +179,20 @@ def _require_sound_tables(axes: Axes) -> None:
                         table.data.columns["x"], table.data.columns["values"], kind=table.kind
                     )
                     for domain in axes.get("domain", [FIELDS["domain"].default]):
-                        make_profile(key, given, domain, {})
+                        make_profile(TWINS.get(key, key), given, domain, {})
 
 
-def _completed(case: Case) -> Case:
+def _completed(case: Case, timed: bool) -> Case:
+    planar = case["dimensions"] == 2
+    if planar:
+        case |= {twin: case[name] for twin, name in TWINS.items() if case[twin] is None}
     if case["accuracy"]:
         return case
-    n, mesh = case["n"], case["mesh"]
-    if n and mesh.n and n != mesh.n:
-        raise ValueError(f"n is {n}, but the mesh {mesh.describe()} has n = {mesh.n}")
-    case["n"] = n or mesh.n or DEFAULT_UNKNOWNS
-    case["tolerance"] = case["tolerance"] or METHODS[case["solver"]].tolerance
+    for size, recipe in (("n", "mesh"), ("n_y", "mesh_y"))[: case["dimensions"]]:
+        n, mesh = case[size], case[recipe]
+        if n and mesh.n and n != mesh.n:
+            raise ValueError(f"{size} is {n}, but the mesh {mesh.describe()} has n = {mesh.n}")
+        case[size] = n or mesh.n or (DEFAULT_UNKNOWNS_ALONG[timed] if planar else DEFAULT_UNKNOWNS)
+    default = TIME_TOLERANCE if timed else METHODS[case["solver"]].tolerance
+    case["tolerance"] = case["tolerance"] or default
     return case

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fracmg.locations import CONFIG, STUDIES
-from fracmg.model.formula import VARIABLES
+from fracmg.model.formula import RESERVED
 from fracmg.model.limits import unresolved_layer
 from fracmg.study.reading.axes import RANGE_SCHEMA, require_few
 from fracmg.study.reading.case_table import read_cases, require_note
@@ -42,6 +42,11 @@ KEYS: dict[str, dict[str, Any]] = {
         "anyOf": [{"type": ["array", "number"]}, RANGE_SCHEMA],
     },
     "observations": {"description": "a table of readings, for the misfit", "type": "string"},
+    "times": {
+        "description": "at which a run in time keeps u",
+        "anyOf": [{"type": ["array", "number"]}, RANGE_SCHEMA],
+    },
+    "dimensions": {"description": "2 for a rectangle", "enum": [1, 2]},
     "spectra": {"description": "the paper's spectral figures", "type": "object"},
     "layout": {"enum": list(LAYOUTS)},
     **{flag: {"type": "boolean", "default": value} for flag, value in _FLAGS.items()},
@@ -60,6 +65,7 @@ class Study:
     parameters: list[str]
     notes: list[str]  # the columns of a case table that are only carried along
     questions: Questions
+    dimensions: int
     spectra: dict[str, list[Grid]]
     layout: str
     estimate_errors: bool
@@ -83,7 +89,9 @@ def load_study(location: str | Path) -> Study:
         read_text(path, MAX_STUDY_BYTES),
         lambda name: read_text(path.parent / name.replace("\\", "/"), MAX_TABLE_BYTES),
     )
-    if warning := unresolved_layer(max((case["beta"] for case in study.cases), default=0)):
+    if warning := unresolved_layer(
+        max((max(case["beta"], case["beta_y"] or 0) for case in study.cases), default=0)
+    ):
         warnings.warn(warning, stacklevel=2)
     return study
 
@@ -109,7 +117,14 @@ def _parse(source: str, text: str, read_table: Reader) -> Study:
     name = _folder_name(parts.get("name", Entry(Path(source).stem, source)))
     reader = AxisReader(read_file)
     groups, notes = _groups(root, parts, reader, read_file)
-    cases = [case for group in groups for case in expand(group, reader.spellings)]
+    dimensions = (
+        int(parts["dimensions"].word("dimensions", ("1", "2"))) if "dimensions" in parts else 1
+    )
+    cases = [
+        case
+        for group in groups
+        for case in expand(group, reader.spellings, dimensions, "times" in parts)
+    ]
     return Study(
         name=name,
         title=parts["title"].text("title") if "title" in parts else name,
@@ -117,7 +132,8 @@ def _parse(source: str, text: str, read_table: Reader) -> Study:
         given=frozenset(key for group in groups for key in group.axes if key in FIELDS),
         parameters=list(reader.spellings.values()),
         notes=notes,
-        questions=parse_questions(parts, cases, read_file),
+        questions=parse_questions(parts, cases, dimensions, read_file),
+        dimensions=dimensions,
         spectra=parse_spectra(parts["spectra"]) if "spectra" in parts else {},
         layout=parts["layout"].word("layout", LAYOUTS) if "layout" in parts else "sweep",
         files=files,
@@ -150,7 +166,7 @@ def _rows(entry: Entry, reader: AxisReader, read_file: Reader) -> tuple[list[Gro
     with entry.blamed():
         file = entry.text("cases")
         sheet, rows = read_cases(
-            read_file(file), file, {*reader.spellings, *reader.used} - set(VARIABLES)
+            read_file(file), file, {*reader.spellings, *reader.used} - set(RESERVED)
         )
     fields = [reader.fields(row.fields) for row in rows]  # first, for the names in their formulas
     notes = [name for name in sheet.names if not reader.is_parameter(name)]

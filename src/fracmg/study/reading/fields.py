@@ -11,13 +11,15 @@ from typing import Any, NamedTuple
 from fracmg.discretisation.load import QUADRATURES
 from fracmg.model import checks
 from fracmg.model.formula import name_in_formulas
+from fracmg.model.problem2d import PER_AXIS
 from fracmg.solvers.methods import METHODS
 from fracmg.solvers.multigrid.solver import MAX_ITERATIONS
 from fracmg.study.reading import kinds
 from fracmg.study.reading.kinds import COEFFICIENT, Kind, Term, count, number, word
 from fracmg.study.reading.mesh_spec import MESH, MeshSpec
 
-Case = dict[str, Any]  # a value for each field, and its `parameters`, `notes` and `sweep`
+# A value for each field, and its `parameters`, `notes`, `sweep` and `dimensions`.
+Case = dict[str, Any]
 
 
 class Reach(IntEnum):
@@ -37,9 +39,12 @@ class Field(NamedTuple):
     help: str
     label: str = ""  # in tables and plots, if not its name
     of_problem: bool = True  # an argument of `Problem`, or else of how it is solved
+    dimensions: tuple[int, ...] = (1, 2)  # of the studies that have it
 
 
 _method = partial(Field, of_problem=False)
+_ZERO = Term(0.0, 0.0)
+_END = "u, {inflow: ..., transfer: ...} or outflow"
 _FRACTION = number(checks.fraction, exclusiveMinimum=0, exclusiveMaximum=1)
 
 FIELDS = {
@@ -67,18 +72,33 @@ FIELDS = {
     "quadrature": _method(word(QUADRATURES), "gauss", Reach.SYSTEM, "how the source is integrated"),
     "tolerance": _method(_FRACTION, None, Reach.SOLUTION, "the solver's; each has its own default"),
     "max_iterations": _method(count(), MAX_ITERATIONS, Reach.SOLUTION, "where the solver gives up"),
-    "source": Field(
-        COEFFICIENT, Term(0.0, 0.0), Reach.MESH, "f: a number, or a formula in x, r, beta, gamma"
-    ),
+    "source": Field(COEFFICIENT, _ZERO, Reach.MESH, "f: a number, a formula or a table"),
     "diffusivity": Field(COEFFICIENT, Term(1.0, 1.0), Reach.MESH, "K > 0: a number or a formula"),
-    "left": Field(number(), 0.0, Reach.SOLUTION, "u at the left end"),
-    "right": Field(number(), 0.0, Reach.SOLUTION, "u at the right end"),
+    "left": Field(kinds.END, 0.0, Reach.SOLUTION, f"at the left end: {_END}", dimensions=(1,)),
+    "right": Field(kinds.END, 0.0, Reach.SOLUTION, f"at the right end: {_END}", dimensions=(1,)),
     "domain": Field(kinds.INTERVAL, (0.0, 1.0), Reach.MESH, "the two ends of the interval"),
     "exact": Field(
         kinds.OPTIONAL_COEFFICIENT, None, Reach.ERRORS, "u as a formula, to measure the error"
     ),
+    "velocity": Field(COEFFICIENT, _ZERO, Reach.MESH, "v, of the advection"),
+    "reaction": Field(COEFFICIENT, _ZERO, Reach.MESH, "c, the rate of decay"),
+    "initial": Field(COEFFICIENT, _ZERO, Reach.MESH, "u at t = 0, with times"),
+    "boundary": Field(
+        COEFFICIENT, _ZERO, Reach.MESH, "u on the edges of a rectangle", dimensions=(2,)
+    ),
     "breakpoints": Field(kinds.PLACES, (), Reach.MESH, "places to grade the default mesh towards"),
     "label": _method(kinds.TEXT, "", Reach.RESULTS, "free text, copied to the results"),
+}
+# On a rectangle each of these has a twin for the y axis, which is the same unless it is given.
+TWINS = {f"{name}_y": name for name in (*PER_AXIS, "domain", "n", "mesh")}
+FIELDS |= {
+    twin: FIELDS[name]._replace(
+        default=None,
+        help=f"{name} along y, if it differs",
+        label=FIELDS[name].label and f"{FIELDS[name].label}_y",
+        dimensions=(2,),
+    )
+    for twin, name in TWINS.items()
 }
 PROBLEM_KEYS = tuple(name for name, field in FIELDS.items() if field.of_problem)
 
@@ -94,7 +114,11 @@ def help_of(field: Field) -> str:
 
 def problem_of(case: Case, reach: Reach) -> dict[str, Any]:
     """The arguments of `Problem` that matter up to the stage `reach`."""
-    names = [name for name in PROBLEM_KEYS if FIELDS[name].reach <= reach]
+    names = [
+        name
+        for name in PROBLEM_KEYS
+        if FIELDS[name].reach <= reach and case["dimensions"] in FIELDS[name].dimensions
+    ]
     used = {used for name in names if isinstance(case[name], Term) for used in case[name].names}
     names += used.intersection(PROBLEM_KEYS)
     problem = {name: FIELDS[name].kind.argument(case[name]) for name in names}

@@ -45,10 +45,16 @@ class Kind:
 class Term:
     """A coefficient: all spellings of it are equal, and it is shown as the user wrote it."""
 
-    value: "float | str | TableFile"
+    value: "float | str | TableFile | FluxEnd"
     shown: float | str = field(compare=False)
     names: tuple[str, ...] = ()  # of the variables in its formula
     place: str = field(default="", compare=False, repr=False)
+
+
+class FluxEnd(NamedTuple):
+    inflow: float | str = 0.0
+    transfer: float | str = 0.0
+    outflow: bool = False
 
 
 class TableFile(NamedTuple):
@@ -123,6 +129,28 @@ def _term(name: str, entry: Entry) -> Term:
     return Term(formula.text, entry.text(name), tuple(sorted(formula.names)), entry.place)
 
 
+def _end(name: str, entry: Entry) -> float | Term:
+    if isinstance(entry.value, dict):
+        parts = entry.mapping(name, ("inflow", "transfer"))
+        terms = {
+            key: _term(f"{name}: {key}", part._replace(value=part.text(key)))
+            for key, part in parts.items()
+        }
+        names = sorted({used for term in terms.values() for used in term.names})
+        values: dict[str, Any] = {key: term.value for key, term in terms.items()}
+        shown = flow_text({key: term.shown for key, term in terms.items()})
+        return Term(FluxEnd(**values), shown, tuple(names), entry.place)
+    if entry.text(name).lower() == "outflow":
+        return Term(FluxEnd(outflow=True), "outflow")
+    term = _term(name, entry)
+    return term if term.names else entry.number(name, checks.real)
+
+
+def _end_argument(end: float | Term) -> Any:
+    value = end.value if isinstance(end, Term) else end
+    return value._asdict() if isinstance(value, FluxEnd) else value
+
+
 def _term_argument(term: Term) -> Any:
     table = term.value
     return {"table": table.data, "kind": table.kind} if isinstance(table, TableFile) else table
@@ -180,6 +208,24 @@ OPTIONAL_COEFFICIENT = Kind(
     {"anyOf": [{"type": ["number", "string", "null"]}, _TABLE_SCHEMA]},
     show=lambda term: COEFFICIENT.show(term) if term else "",
     argument=lambda term: COEFFICIENT.argument(term) if term else None,
+    flag={},
+    structured=True,
+)
+END = Kind(
+    _each(_end),
+    "float64",  # or text, in a study that has more than numbers
+    {
+        "anyOf": [
+            {"type": ["number", "string"]},
+            {
+                "type": "object",
+                "properties": {"inflow": {}, "transfer": {}},
+                "additionalProperties": False,
+            },
+        ]
+    },
+    show=lambda end: end.shown if isinstance(end, Term) else end,
+    argument=_end_argument,
     flag={},
     structured=True,
 )

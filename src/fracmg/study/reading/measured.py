@@ -33,7 +33,9 @@ class Data:
 def read_coefficient(name: str, text: str, source: str, column: str = "") -> Data:
     """The columns x and `values`: the one that is asked for, is named for it, or is the other."""
     wanted = (
-        [column_key(column)] if column else [name, _VALUE_NAMES.get(name, name), "value", "values"]
+        [column_key(column)]
+        if column
+        else [name, _VALUE_NAMES.get(name.removesuffix("_y"), name), "value", "values"]
     )
     sheet = read_sheet(text, source, ["x", *wanted], unnamed=("x", "value"))
     names = {column_key(name): name for name in sheet.names}

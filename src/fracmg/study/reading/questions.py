@@ -1,48 +1,92 @@
-"""What a study asks of each solution: its values at probes, and its fit to observations."""
+"""What a study asks of each solution: at which times and probes, and against which observations."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from fracmg.model import checks
+from fracmg.model.arrays import Array
+from fracmg.model.timing import checked_times
 from fracmg.study.reading.axes import axis
 from fracmg.study.reading.entries import Entry, StudyError
 from fracmg.study.reading.fields import Case
 from fracmg.study.reading.kinds import shown_number
 from fracmg.study.reading.measured import Data, Reader, read_observations
 
-MAX_PROBES = 200
+MAX_PROBES, MAX_TIMES = 200, 10_000
+_SAME_TIME = 1e-12
+
+Probe = tuple[float, ...]
 
 
 class Questions(NamedTuple):
-    probes: tuple[tuple[float, ...], ...] = ()
+    probes: tuple[Probe, ...] = ()
     observations: Data | None = None
+    times: Data | None = None
 
     def probe_columns(self) -> list[str]:
-        return [f"u({', '.join(map(shown_number, probe))})" for probe in self.probes]
+        return [f"u({_shown(probe)})" for probe in self.probes]
+
+    def solved_times(self) -> Data | None:
+        """The study's times, and those of the observations that are not among them."""
+        if not (self.times and self.observations):
+            return self.times
+        times, observed = self.times.columns["t"], np.unique(self.observations.columns["t"])
+        after = times[np.searchsorted(times, observed * (1 - _SAME_TIME)).clip(max=times.size - 1)]
+        return Data.of(
+            {"t": np.union1d(times, observed[np.abs(after - observed) > _SAME_TIME * observed])}
+        )
 
 
-def parse_questions(parts: dict[str, Entry], cases: list[Case], read_file: Reader) -> Questions:
-    domains = np.array(sorted({(case["domain"],) for case in cases})).reshape(-1, 1, 2)
-    probes, observations = [], None
-    if entry := parts.get("probes"):
-        probes = axis("probes", entry, lambda item: (item.number("a probe", checks.real),))
-        if len(probes) > MAX_PROBES:
-            raise entry.fault(f"there are more than the limit of {MAX_PROBES} probes")
-        for probe in probes:
-            if not ((domains[..., 0] <= probe) & (probe <= domains[..., 1])).all(axis=1).any():
-                raise entry.fault(
-                    f"the probe at {', '.join(map(shown_number, probe))} is outside the domain"
-                )
+def parse_questions(
+    parts: dict[str, Entry], cases: list[Case], dimensions: int, read_file: Reader
+) -> Questions:
+    sides = {(case["domain"], case["domain_y"])[:dimensions] for case in cases}
+    domains = np.array(sorted(sides)).reshape(-1, dimensions, 2)  # [domain, axis, end]
+    probes = _probes(parts["probes"], domains) if "probes" in parts else []
+    times = _times(parts["times"]) if "times" in parts else None
+    observations = None
     if entry := parts.get("observations"):
+        names = ("x", "y")[:dimensions]
         with entry.blamed():
             file = entry.text("observations")
-            observations = read_observations(read_file(file), file, ("x",))
-        for name, ends in zip("x", domains.transpose(1, 2, 0), strict=True):
+            observations = read_observations(read_file(file), file, (*names, *["t"] * bool(times)))
+        for name, (starts, ends) in zip(names, domains.transpose(1, 2, 0), strict=True):
             _require_inside(
-                observations, name, ends[0].max(initial=-np.inf), ends[1].min(initial=np.inf)
+                observations, name, starts.max(initial=-np.inf), ends.min(initial=np.inf)
             )
-    return Questions(tuple(probes), observations)
+        if times:
+            _require_inside(observations, "t", 0, np.inf)
+    return Questions(tuple(probes), observations, times)
+
+
+def _times(entry: Entry) -> Data:
+    values = axis("times", entry, lambda item: item.number("a time", checks.real))
+    if len(values) > MAX_TIMES:
+        raise entry.fault(f"there are more than the limit of {MAX_TIMES:,} times")
+    with entry.blamed():
+        return Data.of({"t": checked_times(sorted(values))})
+
+
+def _probes(entry: Entry, domains: Array) -> list[Probe]:
+    def probe(item: Entry) -> Probe:
+        if domains.shape[1] == 1:
+            return (item.number("a probe", checks.real),)
+        if not isinstance(item.value, list) or len(item.value) != 2:
+            raise item.fault("on a rectangle each probe is a pair, as in probes: [[0.3, 0.5]]")
+        return item.numbers("a probe")
+
+    probes = axis("probes", entry, probe)
+    if len(probes) > MAX_PROBES:
+        raise entry.fault(f"there are more than the limit of {MAX_PROBES} probes")
+    for place in probes:
+        if not ((domains[..., 0] <= place) & (place <= domains[..., 1])).all(axis=1).any():
+            raise entry.fault(f"the probe at {_shown(place)} is outside the domain")
+    return probes
+
+
+def _shown(probe: Probe) -> str:
+    return ", ".join(map(shown_number, probe))
 
 
 def _require_inside(observations: Data, name: str, start: float, end: float) -> None:

@@ -22,7 +22,8 @@ _TITLE_LINES = 30
 _UNIT = re.compile(r"\s+\([^()]*\)\Z|\s*\[.*\]\Z")
 # Thousands in groups, where a second mark or a space leaves one meaning: 1,250.75 or 1 250.
 _GROUPED = re.compile(
-    r"(?![+-]?\d+[.,]\d{3}\Z)[+-]?[1-9]\d{0,2}(?P<mark>[.,' ])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?"
+    r"(?![+-]?\d+[.,]\d{3}\Z)"
+    r"[+-]?[1-9]\d{0,2}(?P<mark>[.,' ])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?"
 )
 _UNITS = re.compile(r"-?|[\[(].*[\])]")
 _GUARD = re.compile(r"\A'(?=[=+\-@'])")  # as fracmg's own CSV files have it

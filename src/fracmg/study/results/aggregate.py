@@ -10,6 +10,7 @@ from fracmg.study.computing.cache import Cache, TaskFailedError
 from fracmg.study.computing.tasks import CaseTasks, Task, TaskGraph
 from fracmg.study.reading.definition import Study
 from fracmg.study.reading.fields import FIELDS, Case
+from fracmg.study.reading.kinds import shown_number
 from fracmg.study.results.columns import columns_of
 
 _SERIES = ""  # a key that no column has: what cases of one series share
@@ -28,16 +29,27 @@ def collect_results(study: Study, graph: TaskGraph, cache: Cache) -> pd.DataFram
 
 
 def _given(case: Case, columns: dict[str, str]) -> dict[str, Any]:
-    grading, fixed = case["mesh"].q, (name for name in FIELDS if name not in ("n", "label"))
+    grading, fixed = case["mesh"].q, (name for name in FIELDS if name not in ("n", "n_y", "label"))
     row = {name: field.kind.show(case[name]) for name, field in FIELDS.items() if name in columns}
+    aspect = case["n_y"] and (case["n_y"] + 1) / (case["n"] + 1)
     return {
         **row,
         **case["parameters"],
         **dict(case["notes"]),
         "sweep": case["sweep"],
         "grading": grading if isinstance(grading, str) else "",
-        "mesh_recipe": case["mesh"].recipe() if "mesh_recipe" in columns else "",
-        _SERIES: (*(case[name] for name in fixed), case["sweep"], *case["parameters"].items()),
+        **{end: shown_number(row[end]) for end in ("left", "right") if columns[end] == "str"},
+        **{
+            f"{mesh}_recipe": case[mesh].recipe()
+            for mesh in ("mesh", "mesh_y")
+            if f"{mesh}_recipe" in columns
+        },
+        _SERIES: (
+            *(case[name] for name in fixed),
+            case["sweep"],
+            aspect,
+            *case["parameters"].items(),
+        ),
     }
 
 
@@ -50,7 +62,8 @@ def _outcome(tasks: CaseTasks, cache: Cache, probes: list[str], estimate: bool) 
         row["q"] = facts_of(tasks.mesh).get("q")
         facts = facts_of(tasks.solution)
         row |= {
-            name: facts.get(name) for name in ("n", "iterations", "cause", "seconds", "warning")
+            name: facts.get(name)
+            for name in ("n", "n_y", "steps", "iterations", "cause", "seconds", "warning")
         }
         row |= {"converged": not facts["cause"], "artifact": tasks.solution.path}
         if not row["converged"]:
@@ -59,7 +72,7 @@ def _outcome(tasks: CaseTasks, cache: Cache, probes: list[str], estimate: bool) 
         row |= answers["values"] | dict(zip(probes, answers["probes"], strict=True))
         if errors := facts_of(tasks.errors):
             row |= {name: errors[name] for name in ("e_inf", "e_rel")}
-            row["error_kind"] = "estimate" if tasks.reference else "exact"
+            row["error_kind"] = "estimate" if tasks.reference or tasks.coarser else "exact"
         elif estimate and facts["error_estimate"] is not None:
             row |= {"e_inf": facts["error_estimate"], "error_kind": "estimate"}
     except TaskFailedError as failure:

@@ -20,12 +20,20 @@ def columns_of(study: Study) -> dict[str, str]:
     columns = (
         FORMAT_1_COLUMNS | OUTCOMES | {name: _TYPES[name] for name in FIELDS if name in study.given}
     )
-    if "accuracy" in study.given:
-        columns["n"] = "Int64"  # a case that fails has none
+    if study.dimensions == 2:
+        columns["y_max"] = "float64"
+    if study.questions.times:
+        columns["steps"] = "Int64"
+    if "accuracy" in study.given:  # a case that fails has no size
+        columns |= dict.fromkeys(["n", "n_y"][: study.dimensions], "Int64")
+    for end in ("left", "right"):
+        if not all(isinstance(case[end], float) for case in study.cases):
+            columns[end] = "str"
     numbers = [*study.parameters, *study.questions.probe_columns()]
     columns |= dict.fromkeys(
         [*numbers, *(["misfit"] if study.questions.observations else [])], "float64"
     )
-    if any(mesh.recipe() for mesh in {case["mesh"] for case in study.cases}):
-        columns["mesh_recipe"] = "str"
+    for name in [name for name in ("mesh", "mesh_y") if name in columns]:
+        if any(mesh.recipe() for mesh in {case[name] for case in study.cases}):
+            columns[f"{name}_recipe"] = "str"
     return columns | dict.fromkeys(study.notes, "str")

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fracmg.analysis.quantities import QUANTITIES, sampled
+from fracmg.display import thinned
 from fracmg.model.arrays import Array
-from fracmg.solvers.solution import Solution
 from fracmg.study.computing.artifacts import FORMAT_VERSION, read_artifact, require_known_format
 from fracmg.study.computing.cache import CACHE
 from fracmg.study.computing.codecs import unpack_solution
+from fracmg.study.reading.questions import Questions
 from fracmg.study.results.stored import DATASET, load_results, provenance_of
 
 if TYPE_CHECKING:
@@ -20,9 +21,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 MOST_VALUES = 2**24  # of u, which are 128 MiB
-_MOST_STEPS = 400  # of the uniform part of the grid
+_FEWEST_PLACES, _MOST_PLACES = 11, (630, 170)  # along an axis, in one dimension and in two
 _LAYER = 10.0 ** np.arange(-8, -2.6, 0.5)  # of the length: more points towards each end
-_MEASURES = (*QUANTITIES, "misfit", "e_inf")
+_MEASURES = (*QUANTITIES, "y_max", "misfit", "e_inf")
 
 
 def load_dataset(folder: str | Path) -> "xr.Dataset":
@@ -33,7 +34,9 @@ def load_dataset(folder: str | Path) -> "xr.Dataset":
     results, provenance = load_results(folder), provenance_of(folder)
     if provenance["format_version"] == 1:  # it had no such file
         paths = folder.resolve().parent / CACHE / results["artifact"]
-        return make_dataset(results, [], lambda row: unpack_solution(read_artifact(paths[row])))
+        return make_dataset(
+            results, [], 1, Questions(), lambda row: unpack_solution(read_artifact(paths[row]))
+        )
     try:
         dataset = xr.load_dataset(folder / DATASET, engine="scipy")
     except (OSError, TypeError, ValueError) as error:
@@ -45,21 +48,40 @@ def load_dataset(folder: str | Path) -> "xr.Dataset":
 
 
 def make_dataset(
-    results: "pd.DataFrame", parameters: Sequence[str], solution_of: Callable[[int], Solution]
+    results: "pd.DataFrame",
+    parameters: Sequence[str],
+    dimensions: int,
+    questions: Questions,
+    solution_of: Callable[[int], Any],
 ) -> "xr.Dataset":
     """A full product has a dimension for each swept value; other studies have one, `case`."""
     import xarray as xr
 
     from fracmg.study.results.swept import Axes, swept
 
-    grid = _grid(results)
-    u = np.full((len(results), *map(len, grid.values())), np.nan)
-    where = dict(zip(grid, np.meshgrid(*grid.values(), indexing="ij", sparse=True), strict=True))
+    grid = _grid(results, dimensions, questions)
+    views = {
+        "u": dict(zip(grid, np.meshgrid(*grid.values(), indexing="ij", sparse=True), strict=True))
+    }
+    variables: dict[str, Any] = {
+        "u": (("case", *grid), np.full((len(results), *map(len, grid.values())), np.nan))
+    }
+    ticks: dict[str, Any] = dict(grid)
+    if "t" in grid and questions.probes:
+        ticks["probe"] = np.array(questions.probe_columns(), dtype=object)
+        views["breakthrough"] = dict(
+            zip("xy", np.transpose(questions.probes), strict=False), t=grid["t"][:, None]
+        )
+        shape = len(results), grid["t"].size, len(questions.probes)
+        variables["breakthrough"] = ("case", "t", "probe"), np.full(shape, np.nan)
     for row in np.flatnonzero(results["converged"]).tolist():
-        u[row] = sampled(solution_of(row), where)
+        solution = solution_of(row)
+        for name, where in views.items():
+            variables[name][1][row] = sampled(solution, where)
     axes = swept(results, Axes(results, parameters).all)
-    variables: dict[str, Any] = {"u": (("case", *grid), u)}
-    variables |= {name: ("case", results[name].to_numpy()) for name in _MEASURES if name in results}
+    variables |= {
+        name: (("case",), results[name].to_numpy()) for name in _MEASURES if name in results
+    }
     coordinates = {_ascii(name): _plain(results[name]) for name in axes}
     rows = np.arange(len(results), dtype=np.int32)
     attributes = {"format_version": FORMAT_VERSION}
@@ -67,23 +89,34 @@ def make_dataset(
     is_product = math.prod(sizes) == len(results) == len(results.groupby(axes)) if axes else False
     if not is_product:
         labels = {name: ("case", values) for name, values in coordinates.items()}
-        dataset = xr.Dataset(variables, grid | labels | {"case": rows}, attributes)
+        dataset = xr.Dataset(variables, ticks | labels | {"case": rows}, attributes)
         return dataset.squeeze("case") if len(results) == 1 else dataset
     levels = {name: np.unique(values, return_inverse=True) for name, values in coordinates.items()}
     order = np.lexsort([index for _, index in levels.values()][::-1])
     variables = {
-        name: (
-            (*levels, *grid) if name == "u" else tuple(levels),
-            values[order].reshape(*sizes, *values.shape[1:]),
-        )
-        for name, (_, values) in (variables | {"case": ("case", rows)}).items()
+        name: ((*levels, *dims[1:]), values[order].reshape(*sizes, *values.shape[1:]))
+        for name, (dims, values) in (variables | {"case": (("case",), rows)}).items()
     }
-    ticks = {name: values for name, (values, _) in levels.items()}
-    return xr.Dataset(variables, grid | ticks, attributes).set_coords("case")
+    ticks |= {name: values for name, (values, _) in levels.items()}
+    return xr.Dataset(variables, ticks, attributes).set_coords("case")
 
 
-def _grid(results: "pd.DataFrame") -> dict[str, Array]:
-    return {"x": _axis(results["domain"], MOST_VALUES // max(1, len(results)))}
+def _grid(results: "pd.DataFrame", dimensions: int, questions: Questions) -> dict[str, Array]:
+    """The times are thinned only once the places are down to a few."""
+    room, grid = MOST_VALUES // max(1, len(results)), {}
+    if questions.times:
+        times, each = (
+            questions.times.columns["t"],
+            _FEWEST_PLACES**dimensions + len(questions.probes),
+        )
+        grid["t"] = times[::-1][thinned(times.size, max(1, room // each))][::-1]
+        room = max(room // grid["t"].size - len(questions.probes), 2**dimensions)
+    most = min(int(room ** (1 / dimensions)), _MOST_PLACES[dimensions - 1])
+    for k, (name, column) in enumerate([("x", "domain"), ("y", "domain_y")][:dimensions]):
+        probes = [probe[k] for probe in questions.probes][: most // 4]
+        domains = results[column if column in results else "domain"]
+        grid[name] = np.union1d(_axis(domains, most - len(probes)), probes)
+    return grid
 
 
 def _axis(domains: "pd.Series", most: int) -> Array:
@@ -91,7 +124,7 @@ def _axis(domains: "pd.Series", most: int) -> Array:
     ends = [float(end) for domain in domains.unique() for end in domain.strip("[]").split(",")]
     start, end = min(ends, default=0), max(ends, default=1)
     layer = _LAYER if most > 4 * _LAYER.size else _LAYER[:0]
-    room = min(most - 1 - 2 * layer.size, _MOST_STEPS)
+    room = most - 1 - 2 * layer.size
     steps = next(steps for steps in (400, 200, 100, 50, 20, 10, 4, 2, 1) if steps <= max(room, 1))
     inner = (start * np.arange(steps, -1, -1) + end * np.arange(steps + 1)) / steps
     inner[[0, -1]] = start, end

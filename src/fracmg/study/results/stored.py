@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fracmg.model import checks
-from fracmg.solvers.solution import Solution
 from fracmg.study.computing.artifacts import read_artifact, require_known_format
 from fracmg.study.computing.cache import CACHE
 from fracmg.study.computing.codecs import unpack_solution
@@ -73,8 +72,8 @@ def load_results(folder: str | Path) -> "pd.DataFrame":
     )
 
 
-def load_solution(folder: str | Path, row: int | None = None, **where: object) -> Solution:
-    """The solution of one case: by its `row` in `load_results`, or by values, as in `beta=0.5`."""
+def load_solution(folder: str | Path, row: int | None = None, **where: object) -> Any:
+    """The solution or run of one case: by its `row` in the results, or by values, as `beta=0.5`."""
     cases = load_results(folder)
     if row is not None:
         cases = cases[cases.index == row]

@@ -1,0 +1,22 @@
+"""`fracmg init`: a study to start from."""
+
+import argparse
+import shlex
+
+from fracmg.commands.saving import save
+from fracmg.locations import CONFIG, EXAMPLES, SCHEMA
+
+
+def init(options: argparse.Namespace) -> None:
+    folder = EXAMPLES / (options.example or "")
+    study = folder / "study.yaml" if options.example else CONFIG / "example.yaml"
+    for_editors = f"# yaml-language-server: $schema={SCHEMA.as_uri()}\n"
+    files = {options.file: for_editors.encode() + study.read_bytes()}
+    for path in sorted(folder.glob(f"{options.example}-*.*")):
+        files[options.file.with_name(path.name)] = path.read_bytes()
+    for path in files:
+        if path.exists() or path.is_symlink():
+            raise ValueError(f"{path} exists already; name a file in another place")
+    for path, content in files.items():
+        save(path, content)
+    print(f"edit it, then: fracmg run {shlex.quote(str(options.file))}")

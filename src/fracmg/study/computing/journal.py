@@ -1,0 +1,61 @@
+"""Computing a batch of tasks so that a kill costs only the task that caused it.
+
+The journal has a line for each start, with the attempt, and one for each end. It outlives a kill: a
+task that it shows as begun is tried last, and once in each attempt.
+"""
+
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+
+from fracmg.study.computing.cache import Cache, TaskFailedError, mark_failed
+from fracmg.study.computing.tasks import Task
+
+_KILLED = "its process was killed by SIGKILL or crashed, perhaps for want of memory or time"
+_NOT_TRIED = "other cases of its batch were killed in every attempt, so it was not tried"
+
+
+def is_closing(attempt: int, retries: int) -> bool:
+    """The last of three or more attempts only records what was killed, so it cannot be."""
+    return attempt > max(retries, 2)
+
+
+def tasks_ended(journal: Path) -> int:
+    return journal.read_bytes().count(b"\n") // 2
+
+
+def compute_batch(
+    tasks: list[Task],
+    store: Cache,
+    journal: Path,
+    attempt: int,
+    retries: int,
+    announce: Callable[[int, int], None],
+) -> int:
+    """Returns how many were computed. Raises if some were killed and a retry remains."""
+    with journal.open("a+", buffering=1) as file:
+        file.seek(0)
+        states = dict(line.split() for line in file)  # the attempt, "computed" or "failed"
+        begun = {key for key, state in states.items() if state.isdigit()}
+        again = [task for task in tasks if task.key in begun and int(states[task.key]) < attempt]
+        to_try = [task for task in tasks if task.key not in states] + again
+        for position, task in enumerate([] if again and is_closing(attempt, retries) else to_try):
+            file.write(f"{task.key} {attempt}\n")
+            announce(position, len(to_try))
+            print(task.path, task.spec, file=sys.stderr, flush=True)
+            try:
+                store.compute(task)
+                states[task.key] = "computed"
+            except TaskFailedError:
+                states[task.key] = "failed"
+                traceback.print_exc()
+            file.write(f"{task.key} {states[task.key]}\n")
+    lost = [task for task in tasks if states.get(task.key) not in ("computed", "failed")]
+    if lost and attempt <= retries:
+        raise ChildProcessError(f"{len(lost)} killed; the next attempt asks for more")
+    for task in lost:
+        mark_failed(
+            store.folder / task.path, _KILLED if task.key in begun else _NOT_TRIED, store.scratch
+        )
+    return list(states.values()).count("computed")
