@@ -16,7 +16,7 @@ from fracmg.model.arrays import Array
 
 _ROWS, _MARGIN = 64, 16  # of a strip, and the near columns on each side of it
 _DENSE_UP_TO = 200
-_EXACT, ROUGH = 1e-14, 1e-3
+_EXACT, ROUGH = 1e-14, 3e-3
 
 
 class _Strip(NamedTuple):
@@ -44,8 +44,7 @@ def flux_for_many_lines(scheme: Scheme, tolerance: float = _EXACT) -> Array | St
     cells = scheme.n + 1
     if cells <= _DENSE_UP_TO:
         return scheme.dense_flux()
-    strips, gathers = [], []
-    rank = 0
+    strips, gathers, rank = [], [], 0
     for first in range(0, cells, _ROWS):
         rows = slice(first, min(first + _ROWS, cells))
         columns = slice(max(first - _MARGIN, 0), rows.stop + _MARGIN)

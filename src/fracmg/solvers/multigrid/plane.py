@@ -106,6 +106,8 @@ class PlaneHierarchy:
     def _line_hierarchies(self, level: PlaneOperator, axis: int) -> list[Hierarchy]:
         def of(part: slice) -> Hierarchy:
             schemes = coarsenings(direction.lines(part).stiffness.scheme, _COARSEST)
+            if _angle(direction) <= _ADVECTIVE:  # half the levels cost no iteration then
+                schemes = [*schemes[:-1:2], schemes[-1]]
             return Hierarchy(
                 [Stiffness(scheme, self._matrix(axis, scheme)) for scheme in schemes], FIXED
             )
@@ -114,7 +116,7 @@ class PlaneHierarchy:
         return (
             [of(parts[0])] * len(parts)
             if len(direction.scheme.diffusivity) == 1
-            else list(map(of, parts))
+            else [of(parts[0]), *in_parallel(of, parts[1:])]
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fracmg.discretisation.far_field import LEAN_FROM
 from fracmg.discretisation.load import regroup_load
-from fracmg.discretisation.stiffness import DENSE_UP_TO, Stiffness, assemble_stiffness
+from fracmg.discretisation.stiffness import DENSE_UP_TO, Scheme, Stiffness, assemble_stiffness
 from fracmg.discretisation.system import System
 from fracmg.model.arrays import Array, Map
 from fracmg.model.limits import require_memory
@@ -16,7 +16,7 @@ from fracmg.solvers.direct import Factorisation
 from fracmg.solvers.gmres import gmres
 from fracmg.solvers.multigrid.diffusivity import with_diffusivity
 from fracmg.solvers.multigrid.smoother import band_reach, band_solver
-from fracmg.solvers.multigrid.vcycle import Interpolation, Level, coarsenings, v_cycle
+from fracmg.solvers.multigrid.vcycle import Interpolation, Level, coarsenings, level_over, v_cycle
 from fracmg.solvers.outcome import Outcome, judged
 from fracmg.solvers.summed import drive_beside_line, drive_of, drive_to, straight_line
 
@@ -46,14 +46,13 @@ class MultigridSolver:
             return
         unit = replace(scheme, diffusivity=np.broadcast_to(1.0, scheme.n + 1))
         self.schemes = coarsenings(unit, COARSEST)
-        skipped = self.schemes.pop(1) if scheme.n >= LEAN_FROM - 1 else None
+        # Without that level a cycle leaves a little more of an error, in a fifth less memory.
+        skipped = [self.schemes.pop(1)] if scheme.n >= LEAN_FROM - 1 else []
         *finer, coarsest = [
             Stiffness(unit, stiffness.flux_matrix).truncated(ROUGH_TERMS),
             *(assemble_stiffness(coarse, ROUGH_TERMS, COARSEST) for coarse in self.schemes[1:]),
         ]
-        self._levels = [_level(level) for level in finer]
-        if skipped:  # a cycle then leaves a little more of an error, in a fifth less memory
-            self._levels[0] = _skipping(self._levels[0], Interpolation(skipped.widths))
+        self._levels = [_level(finer[0], *skipped), *map(_level, finer[1:])]
         self._coarsest = Factorisation(coarsest)
         self.respond = with_diffusivity(
             scheme, partial(v_cycle, self._levels, self._coarsest.solve)
@@ -127,14 +126,7 @@ def error_check(system: System, rhs: Array, tolerance: float) -> Callable[[Array
     return complaint
 
 
-def _level(stiffness: Stiffness) -> Level:
-    transfer = Interpolation(stiffness.scheme.widths)
-    smooth = band_solver(stiffness.scheme.diagonals(band_reach(stiffness.scheme.widths)))
-    return Level(stiffness, smooth, transfer.restrict, transfer.prolong)
-
-
-def _skipping(level: Level, further: Interpolation) -> Level:
-    return level._replace(
-        restrict=lambda fine: further.restrict(level.restrict(fine)),
-        prolong=lambda coarse: level.prolong(further.prolong(coarse)),
-    )
+def _level(stiffness: Stiffness, *skipped: Scheme) -> Level:
+    scheme = stiffness.scheme
+    smooth = band_solver(scheme.diagonals(band_reach(scheme.widths)))
+    return level_over(stiffness, smooth, [Interpolation(s.widths) for s in (scheme, *skipped)])

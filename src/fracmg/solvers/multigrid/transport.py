@@ -5,7 +5,7 @@ linear in the resistance Σ h / K, and the tridiagonal term is coarsened as R T 
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -16,7 +16,12 @@ from fracmg.model.limits import require_memory
 from fracmg.solvers.direct import transport_solver
 from fracmg.solvers.multigrid.smoother import band_reach, band_solver
 from fracmg.solvers.multigrid.solver import COARSEST, ROUGH_TERMS
-from fracmg.solvers.multigrid.vcycle import Level, NodalInterpolation, coarsenings, v_cycle
+from fracmg.solvers.multigrid.vcycle import (
+    NodalInterpolation,
+    coarsenings,
+    level_over,
+    v_cycle,
+)
 
 _LARGEST_COARSEST = 4200
 
@@ -27,7 +32,13 @@ class Hierarchy:
     def __init__(self, stiffnesses: list[Stiffness], fixed: tuple[bool, bool]) -> None:
         self.stiffnesses, self._fixed = stiffnesses, fixed
         schemes = [stiffness.scheme for stiffness in stiffnesses[:-1]]
-        self._transfers = [NodalInterpolation(scheme.resistance, fixed) for scheme in schemes]
+        self._transfers = [
+            [
+                NodalInterpolation(s.resistance, fixed)
+                for s in coarsenings(scheme, coarser.scheme.n)[:-1]
+            ]
+            for scheme, coarser in zip(schemes, stiffnesses[1:], strict=True)
+        ]
         self._diagonals = [
             scheme.diagonals(band_reach(scheme.widths), ends=True) for scheme in schemes
         ]
@@ -56,19 +67,12 @@ class Hierarchy:
         presmooth: bool = True,
     ) -> Map:
         levels = []
-        for stiffness, transfer, diagonals in zip(
+        for stiffness, transfers, diagonals in zip(
             self.stiffnesses, self._transfers, self._diagonals, strict=False
         ):
             smooth = band_solver(_with_bands(diagonals, bands, self._fixed))
-            levels.append(
-                Level(
-                    Operator(stiffness, bands, self._fixed),
-                    smooth,
-                    transfer.restrict,
-                    transfer.prolong,
-                )
-            )
-            bands = _coarse_bands(bands, transfer)
+            levels.append(level_over(Operator(stiffness, bands, self._fixed), smooth, transfers))
+            bands = reduce(_coarse_bands, transfers, bands)
         coarsest = solver_of_coarsest(Operator(self.stiffnesses[-1], bands, self._fixed))
         return partial(v_cycle, levels, coarsest, presmooth=presmooth)
 

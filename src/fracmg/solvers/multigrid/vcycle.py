@@ -1,6 +1,7 @@
 """The V-cycle that all multigrid solvers share."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +62,16 @@ class Level(NamedTuple):
     smooth: Map
     restrict: Map
     prolong: Map
+
+
+def level_over(operator: Any, smooth: Map, transfers: Sequence[Interpolation]) -> Level:
+    """One whose next level is as many coarsenings away as there are `transfers`."""
+    return Level(
+        operator,
+        smooth,
+        lambda fine: reduce(lambda values, step: step.restrict(values), transfers, fine),
+        lambda coarse: reduce(lambda values, step: step.prolong(values), transfers[::-1], coarse),
+    )
 
 
 def coarsenings(scheme: Scheme, coarsest: int) -> list[Scheme]:
