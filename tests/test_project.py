@@ -13,7 +13,17 @@ from support import ROOT, blocks
 
 from fracmg.study.reading.definition import restore_study
 
-LAYERS = ["model", "discretisation", "solvers", "analysis", "study", "report", "paper", "runner"]
+LAYERS = [
+    "model",
+    "discretisation",
+    "solvers",
+    "analysis",
+    "study",
+    "report",
+    "paper",
+    "runner",
+    "commands",
+]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -89,7 +89,7 @@ def test_boundary_values_that_vary_and_the_flux_through_the_edges():
         Problem2D((0.6, 0.4), (0.8, 1), boundary=boundary, exact=boundary, domain=((0, 1), (0, 3))),
         (127, 20),
     )
-    assert solution.error < 2 * solve(line, 127).error
+    assert solution.error < 2 * solve(line, mesh=solution.mesh[0]).error
     assert_allclose(solution.edge_flux, 3 * solve(line).flux(0.5), rtol=5e-3)
 
 
@@ -177,6 +177,7 @@ def test_a_point_mass_spreads_into_a_product_of_stable_densities(n, error):
     assert_allclose(run.mass, 1, atol=2e-3)
 
 
+@pytest.mark.wide
 def test_a_run_with_data_that_vary_in_time_meets_its_accuracy():
     steady = product_of_bumps((0.4, 0.2), (0.5, 0.5))
     source = f"({steady.source}) * t + {steady.exact} + cos(t)"
@@ -223,6 +224,7 @@ def test_what_cannot_be_solved_is_refused(fields, arguments, message, monkeypatc
         solve(Problem2D(0.5, **fields), **arguments)
 
 
+@pytest.mark.wide
 def test_a_small_moving_source_keeps_its_mass():
     source = "1e8 * (t < x < t + 1e-4) * (0 < y < 1e-4)"
     problem = Problem2D(0.01, source=source, diffusivity=1e-3, domain=((-5, 5),) * 2)

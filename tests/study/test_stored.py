@@ -82,3 +82,19 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(tmp_path):
 def test_results_of_format_1_become_a_dataset():
     u = load_dataset(FORMAT_1)["u"]
     assert_array_equal(u[1], load_solution(FORMAT_1, 1)(u["x"]))
+
+
+@pytest.mark.parametrize("name", ["line", "run", "sheet"])
+def test_results_of_format_2_open_whole(name):
+    folder = ROOT / "tests" / "study" / "format2" / name  # never regenerate these either
+    case, result, dataset = (
+        load_results(folder).iloc[0],
+        load_solution(folder, 0),
+        load_dataset(folder),
+    )
+    point = {"line": [0.5], "run": [0.5, 0.2], "sheet": [0.5, 0.5]}[name]
+    where = dict(zip("xt" if name == "run" else "xy", point, strict=False))
+    probe = "u(0.5, 0.5)" if name == "sheet" else "u(0.5)"
+    assert result(*point) == pytest.approx(case[probe]) == dataset["u"].sel(where).item()
+    assert result.problem.parameters == {"a": case["a"]}
+    assert all(read_artifact(path).facts["stage"] for path in folder.parent.glob("cache/*/*/*.npz"))

@@ -89,16 +89,16 @@ class Layout:
     def mesh(self, cells: Indices, shape: Shape) -> Mesh:
         joints = np.append(0, cells.cumsum())
         widths = np.empty(joints[-1])
-        kinds, kind = np.unique(
-            np.column_stack([cells, *self.gradings]), axis=0, return_inverse=True
-        )
-        for k, (count, q_left, q_right) in enumerate(kinds.tolist()):
-            pieces = np.flatnonzero(kind.ravel() == k)
-            shares = shape(int(count), q_left, q_right, self.emphasis)
+        kinds: dict[tuple[int, float, float], list[int]] = {}
+        for piece, kind in enumerate(zip(cells.tolist(), *self.gradings.tolist(), strict=True)):
+            kinds.setdefault(kind, []).append(piece)
+        for (count, q_left, q_right), alike in kinds.items():
+            pieces = np.array(alike)
+            shares = shape(count, q_left, q_right, self.emphasis)
             shares = _stretched(shares, *self.scales[:, pieces, None])
             if self.warp:
                 shares = self.warp.applied(shares, self.cuts[pieces], self.cuts[pieces + 1])
-            widths[joints[pieces, None] + np.arange(int(count))] = self.sizes[pieces, None] * shares
+            widths[joints[pieces, None] + np.arange(count)] = self.sizes[pieces, None] * shares
         mesh = from_widths(np.maximum(widths, SMALLEST_CELL))
         return replace(mesh, cuts=self.cuts, joints=joints) if cells.size > 1 else mesh
 
