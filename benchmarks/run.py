@@ -1,33 +1,28 @@
 """All benchmarks, or those named: `make bench ONLY="million paper"`. Exits 1 on a missed target."""
 
 import sys
+from pkgutil import resolve_name
 
-import accuracy
-import campaign
-import in_time
-import large
 import measure
-import plane
-import rivals
-import studies
 
+# By module and function. Each is imported late, so that none adds to the memory of another.
 BENCHMARKS = {
-    "gallery": accuracy.gallery_errors,
-    "digits": accuracy.nine_digits,
-    "campaign": campaign.campaign,
-    "million": large.million,
-    "growth": large.growth,
-    "dense": rivals.dense,
-    "pyamg": rivals.algebraic_multigrid,
-    "work-precision": rivals.work_precision,
-    "grunwald": in_time.grunwald,
-    "time-growth": in_time.growth,
-    "sylvester": plane.sylvester,
-    "plane-iterations": plane.iterations,
-    "circulant": plane.circulant,
-    "plane-precision": plane.work_precision,
-    "paper": studies.paper,
-    "sweep": studies.sweep,
+    "gallery": "accuracy.gallery_errors",
+    "digits": "accuracy.nine_digits",
+    "campaign": "campaign.campaign",
+    "million": "large.million",
+    "growth": "large.growth",
+    "dense": "rivals.dense",
+    "pyamg": "rivals.algebraic_multigrid",
+    "work-precision": "rivals.work_precision",
+    "grunwald": "in_time.grunwald",
+    "time-growth": "in_time.growth",
+    "sylvester": "plane.sylvester",
+    "plane-iterations": "plane.iterations",
+    "circulant": "plane.circulant",
+    "plane-precision": "plane.work_precision",
+    "paper": "studies.paper",
+    "sweep": "studies.sweep",
 }
 
 if __name__ == "__main__":
@@ -35,5 +30,5 @@ if __name__ == "__main__":
         sys.exit(f"unknown benchmark {unknown.pop()!r}; known: {', '.join(BENCHMARKS)}")
     for name in sys.argv[1:] or BENCHMARKS:
         print(name, flush=True)
-        BENCHMARKS[name]()
+        resolve_name(BENCHMARKS[name])()
     sys.exit(f"missed: {'; '.join(measure.missed)}" if measure.missed else 0)

@@ -47,7 +47,10 @@ def say(line: str) -> None:
 
 
 def _paint(label: str, share_done: Callable[[], float], over: threading.Event) -> None:
-    if over.wait(_DELAY_SECONDS):
+    over.wait(_DELAY_SECONDS)
+    while not (over.is_set() or share_done()):  # some work cannot tell how far it is
+        over.wait(_TICK_SECONDS)
+    if over.is_set():
         return
     from tqdm import tqdm
 

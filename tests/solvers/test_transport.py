@@ -90,6 +90,7 @@ def test_a_rough_diffusivity_is_solved_right(diffusivity, beta):
         ({"left": "sin(t)"}, "use evolve"),
         ({"diffusivity": "1 + t"}, "t may stand only"),
         ({"left": Flux(0, -1)}, "transfer must be"),
+        ({"left": lambda x, t: t}, "a function of t alone"),
         ({"left": Outflow}, "brackets"),
     ],
 )

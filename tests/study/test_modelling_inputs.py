@@ -166,3 +166,8 @@ def test_the_largest_study_has_a_bounded_dataset():
 def test_grouped_digits_a_row_of_units_and_a_fence(load, number):
     study = load(OBSERVED, f"```csv\nx;u\n[m];-\n0.5;{number}\n```")
     assert study.questions.observations.columns["u"].tolist() == [1250.75]
+
+
+def test_no_row_of_cases_is_taken_for_units_or_a_comment(load):
+    assert len(load("problem: {beta: 0.5}\ncases: k.csv", "source\n(x + 1)\nx").cases) == 2
+    assert len(load("cases: k.csv", "label,beta\n# 1,0.5\n# 2,0.6").cases) == 2

@@ -113,3 +113,17 @@ def test_another_workflows_rule_reruns_when_the_results_change_and_only_then(pro
     assert written(project.text + "title: New # and a comment") == first
     assert written(project.text.replace("n: 15", "n: 15\n  exact: x")) != first
     assert float(worst.read_text()) > 0.5
+
+
+def test_a_config_does_not_cost_the_slurm_profile_its_long_batches(tmp_path):
+    flags = [
+        "-n",
+        "--directory",
+        tmp_path,
+        "--config",
+        "study=paper",
+        "--workflow-profile",
+        "slurm",
+    ]
+    printed = fracmg(*flags, "--cores", 8, "--quiet", "host", command=SNAKEMAKE, cwd=ROOT)
+    assert re.search(r"^q_search +1$", printed, re.M)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import ROOT, SNAKEMAKE, fracmg
 
 from fracmg import Mesh, gallery, solve
-from fracmg.study import load_results, load_solution
+from fracmg.study import load_dataset, load_results, load_solution
 
 POWER = "source: (1 - gamma) * (1 - beta) / (Gamma(beta) * x * r^(1 - beta)), right: 1"
 
@@ -101,3 +101,10 @@ def test_too_few_nodes_for_the_features_show_in_the_results(fresh):
     assert ["too small" in warning for warning in results["warning"]] == [True, False]
     assert results["e_inf"][0] > 10 * results["e_inf"][1]
     assert "1 with a warning: n = 15 is too small" in fresh.printed
+
+
+@pytest.mark.wide
+def test_a_study_of_spectra_alone(fresh):
+    fresh.run(text="spectra: {eigenvalues: {beta: 0.5, q: 2, n: 15}}")
+    assert load_dataset(fresh.out / "study")["u"].size == 0
+    assert (fresh.out / "study" / "figures" / "figure3_eigenvalues.png").is_file()

@@ -21,18 +21,25 @@ _TRACE = 1e-6  # of a coefficient's largest value
 
 def auto_mesh(survey: Survey, n: int) -> Mesh:
     """The default mesh."""
-    return fitted_mesh(lambda features: layout_for(survey, features, order=2), survey.features, n)
+    return fitted_mesh(
+        lambda features: layout_for(survey, features, order=2),
+        survey.features,
+        survey.problem.beta,
+        n,
+    )
 
 
-def fitted_mesh(lay_out: Callable[[Features], Layout], features: Features, n: int) -> Mesh:
+def fitted_mesh(
+    lay_out: Callable[[Features], Layout], features: Features, beta: float, n: int
+) -> Mesh:
     """If there are more features than nodes, the weaker ones are left out."""
     if features.at.size - 2 > checked_unknowns(n):
         inner = 1 + np.argsort(features.order[1:-1], kind="stable")
         strong = inner[: np.count_nonzero(features.order[inner] < features.order[inner[n]])]
         features = features.pick(np.sort([0, *strong, features.at.size - 1]))
     layout = lay_out(features)
-    if layout.cuts.size - 2 > n:
-        layout = Layout.of(features.pick([0, -1]), beta=0.5, order=2)
+    if layout.cuts.size - 2 > n:  # there is no room for the initial value's features too
+        layout = Layout.of(features, beta, order=2)
     return layout.fitted(n)
 
 

@@ -14,7 +14,7 @@ from fracmg.model.features.kinds import SINGULAR, Features, merged
 from fracmg.model.features.of_formula import formula_features
 from fracmg.model.features.of_function import function_features
 from fracmg.model.formula import Formula, evaluate, parse_formula
-from fracmg.model.functions import Function, continued, from_sympy
+from fracmg.model.functions import Function, continued, from_sympy, of_time_alone
 from fracmg.model.masses import root_of, terms_of
 from fracmg.model.points import SAME_PLACE, Points, rounding_of
 from fracmg.model.split import Split, SplitArithmetic, can_cancel, total
@@ -209,6 +209,7 @@ def make_profile(
             raise ValueError(f"{field} must be positive, but its table has {value:g} at x = {x:g}")
         return _OfTable(field, given, domain, constants, axis)
     if callable(given):
+        given = of_time_alone(field, given) if axis == "t" else given
         return _OfFunction(
             field, Function(field, given, timed="t" in constants), domain, constants, axis
         )

@@ -128,6 +128,23 @@ def warn_of_a_default_r(field: str, function: Callable[..., Any]) -> None:
         )
 
 
+def of_time_alone(field: str, function: Callable[..., Any]) -> Callable[[Any], Any]:
+    """For boundary data, which has no x."""
+    parameters = _parameters(function)
+    if (
+        sum(
+            p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+            for p in parameters
+        )
+        > 1
+    ):
+        raise ValueError(f"{field} must be a function of t alone")
+    by_name = any(
+        p.name == "t" and (k or p.kind == p.KEYWORD_ONLY) for k, p in enumerate(parameters)
+    )
+    return (lambda time: function(t=time)) if by_name else (lambda time: function(time))
+
+
 def needs_time(function: Callable[..., Any]) -> bool:
     """Whether it has a t that no steady solve can fill: a lone t is x, and a default holds."""
     parameters = _parameters(function)

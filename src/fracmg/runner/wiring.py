@@ -56,7 +56,8 @@ class Run:
         """Made once Snakemake builds its graph, since only then has it read all its flags."""
         workflow, settings = self._workflow, self._workflow.execution_settings
         executing = settings is not None and not workflow.dryrun
-        remote = settings is not None and not workflow.local_exec and not workflow.dryrun
+        # A dry run has lost its executor, but keeps a cluster's --jobs.
+        remote = not workflow.local_exec if executing else bool(workflow.resource_settings.nodes)
         own = [rule for rule in workflow.rules if self._kind(rule)]
         forced = [self._kind(rule) for rule in own if rule in workflow.dag.forcerules]
         with _refusals():

@@ -14,6 +14,8 @@ _SLOWEST, _USUAL = 1.05, 1.8  # the least rates, for a bound and for an estimate
 # Halving the cells divides the error by 4 at best. But a term of order 1 + β can hide behind one
 # of order 2 and take over later, so an observed rate is trusted only up to a value in between.
 _PLAIN_RATE = 2.7
+_TOO_FAST = 1.3  # times the rate that theory expects
+_CHEAP = 3000  # values, below which a further level costs next to nothing
 _SAFETY = 3  # the factor by which an estimate may fall short
 
 
@@ -51,16 +53,20 @@ class Tableau:
                 estimates.append(Estimate(k, change, noise))
                 continue
             rate = before / change if change else math.inf
+            expected = 2 ** max(self._orders[k], 2) if k < len(self._orders) else 8
+            if rate > _TOO_FAST * expected and self.row[0].size < _CHEAP:
+                continue  # two terms cancel by accident, and a further level will show it
             if k == 0:
-                # A change that is smaller than any order allows is an accident.
                 likely, rate = max(change, before / 5), min(rate, _PLAIN_RATE)
                 error, worst = (likely / (max(rate, least) - 1) for least in (_USUAL, _SLOWEST))
                 estimates.append(Estimate(0, error, _SAFETY * worst))
             elif rate > 2 ** self._orders[0]:
-                expected = 2 ** self._orders[k] if k < len(self._orders) else 8
+                expected = 2 ** self._orders[k] if k < len(self._orders) else expected
                 error = change / (min(rate, expected) - 1)
-                likely = max(change, before / (2 * expected)) / (min(rate, expected) - 1)
-                estimates.append(Estimate(k, error, _SAFETY * likely))
+                # A change below the next column's, or below what any order allows, is luck.
+                following = self._changes[k + 1][-1] / 4 if k < len(self._orders) else 0
+                likely = max(error, following, before / (2 * expected) / (min(rate, expected) - 1))
+                estimates.append(Estimate(k, max(error, following), _SAFETY * likely))
         return min(estimates, key=lambda estimate: estimate.bound)
 
 

@@ -69,7 +69,9 @@ class Plane:
         sizes = [checks.whole("n", size) for size in both_axes("n", n)]
         self.require_room(solver, sizes)
         return [
-            fitted_mesh(partial(self.survey.layout, axis, order=2), features, sizes[axis])
+            fitted_mesh(
+                partial(self.survey.layout, axis, order=2), features, self.betas[axis], sizes[axis]
+            )
             for axis, features in enumerate(self.survey.features)
         ]
 

@@ -1,6 +1,7 @@
 """Measured numbers from a study's files: coefficient tables and observations."""
 
 import hashlib
+import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
@@ -13,6 +14,7 @@ from fracmg.study.reading.table import Sheet, column_key, read_sheet
 
 Reader = Callable[[str], str]  # the text of a file that the study names
 
+_UNITS = re.compile(r"-|[\[(]\D.*[\])]")
 _VALUE_NAMES = {"source": "f", "diffusivity": "k"}
 
 
@@ -79,6 +81,9 @@ def read_observations(text: str, source: str, axes: tuple[str, ...]) -> Data:
 
 
 def _numbers(sheet: Sheet, names: dict[str, str]) -> Data:
+    if len(sheet.rows) > 1 and all(map(_UNITS.fullmatch, sheet.rows[0][1].values())):
+        sheet = sheet._replace(rows=sheet.rows[1:])
+
     def number(place: str, name: str, cell: str) -> float:
         entry: Entry = sheet.entry(place, name, cell)
         if not entry.is_number():

@@ -25,7 +25,6 @@ _GROUPED = re.compile(
     r"(?![+-]?\d+[.,]\d{3}\Z)"
     r"[+-]?[1-9]\d{0,2}(?P<mark>[.,' ])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?"
 )
-_UNITS = re.compile(r"-?|[\[(].*[\])]")
 _GUARD = re.compile(r"\A'(?=[=+\-@'])")  # as fracmg's own CSV files have it
 
 
@@ -61,8 +60,6 @@ def read_sheet(
     if len(lines) > MAX_ROWS:
         raise StudyError(f"{source} has more than the limit of {MAX_ROWS:,} rows")
     lines = [(line, cells) for line, cells in lines if cells != header]  # files joined end to end
-    if len(lines) > 1 and all(_UNITS.fullmatch(cell) and "," not in cell for cell in lines[0][1]):
-        lines.pop(0)
     if not lines:
         raise StudyError(f"{source} has a header but no cases or values")
     place, names = f"{source}, line {header_line}", list(header)
@@ -124,11 +121,8 @@ def _rows(text: str, source: str, skip: int, delimiter: str) -> Iterator[tuple[i
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]
-            is_comment = (
-                cells and cells[0].startswith("#") and (cells[0][1:2] == " " or not any(cells[1:]))
-            )
-            is_fence = cells and cells[0].startswith("```")
-            if any(cells) and not (is_fence or (is_comment and reader.line_num > 1)):
+            is_aside = cells and cells[0].startswith(("#", "```")) and not any(cells[1:])
+            if any(cells) and not is_aside:
                 yield skip + reader.line_num, cells
     except csv.Error as error:
         raise StudyError(f"{source}, line {skip + reader.line_num}: {error}") from None
