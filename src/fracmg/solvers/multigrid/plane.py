@@ -4,7 +4,8 @@ A line's system is its 1-D operator plus a diagonal for the other axis. One cycl
 multigrid solves it, on many lines at once.
 
 For a large β and γ near 0 or 1, an axis acts like central advection, which no diagonal can smooth.
-Such an axis is not coarsened, so that its lines solve for all its waves.
+Such an axis is not coarsened, so that its lines solve for all its waves. Where both are so, the
+smoother is damped more and repeated.
 """
 
 import math
@@ -34,7 +35,9 @@ from fracmg.solvers.multigrid.vcycle import Level, NodalInterpolation, coarsenin
 _COARSEST = 15  # unknowns along an axis
 _WEIGHT = 0.85
 _SKEW_SHARE = 0.4  # of the odd part of a stencil, added to its diagonal to keep a sweep stable
-_ADVECTIVE = math.radians(48)  # the angle of an axis's symbol from the real axis
+# Angles of an axis's symbol from the real axis.
+_ADVECTIVE, _STEEP = math.radians(48), math.radians(75)
+_ALIKE = math.radians(3)
 
 Transfers = list[NodalInterpolation | None]  # for each axis; None if it is not coarsened
 
@@ -43,14 +46,16 @@ class PlaneHierarchy:
     """The levels of an operator, which serve any diagonal term."""
 
     def __init__(self, operator: PlaneOperator, *, cautious: bool = False) -> None:
-        """A `cautious` one treats both axes as advective, at three times the cost."""
+        """A `cautious` one takes both axes for the most advective, at several times the cost."""
         angles = [_angle(direction) for direction in operator.directions]
-        kept = int(np.argmax(angles)) if cautious or max(angles) > _ADVECTIVE else None
-        self._axes = [kept or 0, 1 - (kept or 0)] * (
-            2 if cautious or min(angles) > _ADVECTIVE else 1
-        )
-        self._is_advective = kept is not None
-        self.is_cautious = len(self._axes) > 2
+        self.is_cautious = cautious or min(angles) > _STEEP
+        self._is_advective = self.is_cautious or max(angles) > _ADVECTIVE
+        both = self.is_cautious or min(angles) > _ADVECTIVE
+        first = int(np.argmax(angles)) if self._is_advective else 0
+        self._axes = [first, 1 - first] * (4 if self.is_cautious else 2 if both else 1)
+        self._skew_share = 1.0 if both else _SKEW_SHARE
+        alike = both and abs(angles[0] - angles[1]) < _ALIKE
+        kept = first if self._is_advective and not alike else None
         self._matrices: dict[tuple[int, int], Any] = {}
         self._levels = [self._rough(operator, operator.directions)]
         self._transfers: list[Transfers] = []
@@ -69,7 +74,9 @@ class PlaneHierarchy:
             self._levels, self._transfers, self._lines, strict=False
         ):
             operator = replace(level, diagonal=diagonal)
-            solvers = [_line_solver(operator, axis, lines[axis]) for axis in (0, 1)]
+            solvers = [
+                _line_solver(operator, axis, lines[axis], self._skew_share) for axis in (0, 1)
+            ]
             smooth = partial(_in_turn, operator, [solvers[axis] for axis in self._axes])
             if not self._is_advective:
                 smooth = partial(_alternating, _whole_diagonal(operator), solvers[0], solvers[1])
@@ -178,8 +185,8 @@ def _line_solver(
     operator: PlaneOperator,
     axis: int,
     hierarchies: list[Hierarchy],
+    skew_share: float,
     weight: float = _WEIGHT,
-    skew_share: float = _SKEW_SHARE,
 ) -> Map:
     own, other = operator.directions[axis], operator.directions[1 - axis]
     widths = other.volumes[:, None]
