@@ -132,3 +132,39 @@ def test_random_rough_problems(seed):
 
 def test_pieces_of_one_size_keep_their_own_maps():
     assert campaign.outcome(319) <= 1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("beta", [0.3, 0.85])
+@pytest.mark.parametrize(
+    ("field", "naive", "careful"),
+    [
+        ("source", "sqrt(1 - exp(-x))", "sqrt(-expm1(-x))"),
+        ("source", "log(1 - exp(-x))", "log(-expm1(-x))"),
+        ("source", "sqrt(1 - (1 - x)^2)", "sqrt(x * (2 - x))"),
+        ("source", "sqrt(1 - sin(pi * x))", "sqrt(2) * abs(sin(pi * (x - 0.5) / 2))"),
+        ("source", "sqrt(1 - tanh(40 * x))", "sqrt(2 / (1 + exp(80 * x)))"),
+        ("source", lambda x: np.sqrt(1 - np.tanh(40 * x)), "sqrt(2 / (1 + exp(80 * x)))"),
+        ("source", lambda x: (1 - np.exp(-x)) ** -0.5, "(-expm1(-x))^-0.5"),
+        ("source", lambda x: (1 - np.cos(x)) / x**2, "2 * (sin(x / 2) / x)^2"),
+        ("diffusivity", "1 + (exp(x) - 1) / x", "1 + expm1(x) / x"),
+        ("diffusivity", "(1 - cos(x)) / x^2", "2 * (sin(x / 2) / x)^2"),
+        ("diffusivity", lambda x: x / (np.exp(x) - 1), "x / expm1(x)"),
+        ("diffusivity", lambda x: np.log(1 + x) / x, "log1p(x) / x"),
+    ],
+)
+def test_a_coefficient_that_cancels_is_solved_as_its_careful_form(field, naive, careful, beta):
+    given, truth = (
+        solve(Problem(beta, 0.5, **{"source": 1, field: form}), accuracy=accuracy)
+        for form, accuracy in ((naive, 1e-6), (careful, 1e-7))
+    )
+    x = np.array([1e-9, 1e-3, 0.4, 0.9])
+    assert given(x) == pytest.approx(truth(x), abs=1.1e-6)
+
+
+@pytest.mark.parametrize(
+    "barrier", ["where(x < 1e-20, 0, 1)", lambda x: np.where(x < 1e-9, 0, 1)], ids=["text", "code"]
+)
+def test_a_thin_barrier_is_not_taken_for_rounding(barrier):
+    with pytest.raises(ValueError, match="diffusivity must be positive"):
+        solve(Problem(0.8, 0.5, 1, barrier))

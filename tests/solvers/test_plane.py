@@ -230,3 +230,12 @@ def test_a_small_moving_source_keeps_its_mass():
     problem = Problem2D(0.01, source=source, diffusivity=1e-3, domain=((-5, 5),) * 2)
     with pytest.warns(UserWarning, match="too small"):
         assert evolve(problem, [1], 15, tolerance=1e-2).mass[0] == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_formula_is_exact_where_it_cancels_at_an_edge():
+    naive, careful = (
+        solve(Problem2D(0.8, 0.5, f"sqrt({rise} * y)", f"1 + {rise} / x"), 31).u
+        for rise in ("(exp(x) - 1)", "expm1(x)")
+    )
+    assert_allclose(naive, careful, atol=1e-9)

@@ -10,14 +10,15 @@ import numpy as np
 
 from fracmg.model import checks
 from fracmg.model.arrays import Array
+from fracmg.model.continuation import continued, mend
 from fracmg.model.features.kinds import SINGULAR, Features, merged
 from fracmg.model.features.of_formula import formula_features
 from fracmg.model.features.of_function import function_features
 from fracmg.model.formula import Formula, evaluate, parse_formula
-from fracmg.model.functions import Function, continued, from_sympy, of_time_alone
+from fracmg.model.functions import Function, from_sympy, of_time_alone
 from fracmg.model.masses import root_of, terms_of
 from fracmg.model.points import SAME_PLACE, Points, rounding_of
-from fracmg.model.split import Split, SplitArithmetic, can_cancel, total
+from fracmg.model.split import Split, SplitArithmetic, can_cancel, cancels_at, total
 from fracmg.model.table import Table, require_cover, table_features
 
 Coefficient = float | str | Table | Callable[..., Any]
@@ -25,6 +26,10 @@ Domain = tuple[float, float]
 
 POSITIVE = ("diffusivity",)
 WITH_MASSES = ("source", "initial")
+# Shares of the domain, from an end or a feature.
+_BLUR = 1e-7  # within which a non-number is taken for rounding: 1 - cos(x) is 0 up to 1e-8
+_NO_LAYER = 1e-14  # and K = 0 too; further out it may be a barrier that was meant
+_NO_UNDERFLOW = 1e-75  # of a fourth power, whose noise would pass for features
 
 
 class Masses(NamedTuple):
@@ -74,9 +79,13 @@ class Profile:
     def __call__(self, points: Points, *, finite: bool = True) -> Array:
         """The values at a flat array of points, each on its own side of its base."""
         with np.errstate(all="ignore"):
-            values = self._rounded(points)
-            if (near := self._too_near(points)).any():
-                values[near] = self._beside(points.pick(near))
+            values, length = self._values(points), self.domain[1] - self.domain[0]
+            if not np.isfinite(values).all():
+                mend(
+                    self._values, points, values, lambda v: ~np.isfinite(v), _BLUR * length, length
+                )
+            if self.field in POSITIVE and (values == 0).any():
+                mend(self._values, points, values, lambda v: v == 0, _NO_LAYER * length, length)
         if finite and not (met := np.isfinite(values)).all():
             self._refuse("finite", met, values, points.x)
         if self.field in POSITIVE and not (met := ~(values <= 0)).all():
@@ -86,6 +95,12 @@ class Profile:
     def features(self, breakpoints: Sequence[float], samples: int) -> Features:
         """`samples` is the number of points at which a Python function is scanned."""
         return Features.of([])
+
+    def _values(self, points: Points) -> Array:
+        values = self._rounded(points)
+        if (near := self._too_near(points)).any():
+            values[near] = self._beside(points.pick(near))
+        return values
 
     def _rounded(self, points: Points) -> Array:
         return np.full(points.base.shape, self.form)
@@ -168,7 +183,12 @@ class _OfFormula(Profile):
         )
 
     def _too_near(self, points: Points) -> Any:
-        return points.near() if can_cancel(self.form, self.moving) else np.False_
+        if not can_cancel(self.form, self.moving):
+            return np.False_
+        start, end = self.domain
+        at_zero = {**self.constants, "r": end, self.axis: 0.0}
+        is_exposed = start <= 0 <= end and cancels_at(self.form, at_zero)
+        return points.near(end - start if is_exposed else 0)
 
     def _beside(self, points: Points) -> Array:
         base, offset = points
@@ -227,8 +247,19 @@ def reciprocal(formula: Formula) -> Formula:
 def features_along(
     axis: str, formula: Formula, constants: tuple[tuple[str, float], ...], domain: Domain
 ) -> Features:
+    start, end = domain
+    is_exposed = start <= 0 <= end and cancels_at(formula, {"r": end, **dict(constants), axis: 0.0})
+
     def value(node: ast.expr, place: Any) -> Any:
-        return evaluate(node, {"r": domain[1] - place, **dict(constants), axis: place})
+        plain = evaluate(node, {"r": end - place, **dict(constants), axis: place})
+        if not is_exposed or np.ndim(plain) == 0:
+            return plain
+        near = Points(np.zeros_like(place), place).near(end - start)
+        offset = np.sign(place[near]) * np.maximum(np.abs(place[near]), _NO_UNDERFLOW)
+        along = {"r": Split(end, -offset), **dict(constants), axis: Split(0.0, offset)}
+        plain = plain.copy()
+        plain[near] = total(evaluate(node, along, SplitArithmetic(0.0)))
+        return plain
 
     moving = frozenset({axis, "r"} if axis == "x" else {axis})
     with np.errstate(all="ignore"):

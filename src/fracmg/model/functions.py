@@ -10,9 +10,6 @@ import numpy as np
 
 from fracmg.model.arrays import Array
 from fracmg.model.formula import parse_formula
-from fracmg.model.points import SAME_PLACE, Points, rounding_of
-
-_TRUSTED = 2.0**16  # units of rounding from a place, at which a function's own x - c is accurate
 
 
 class Function:
@@ -78,22 +75,6 @@ class Function:
         except (TypeError, ValueError):
             pass
         raise ValueError(f"{self._field} must give one real number for each x")
-
-
-def continued(function: Callable[[Points], Array], points: Points) -> Array:
-    """Values at points too near their base for a function of rounded x.
-
-    They are taken on their own side of the base, and follow its power law if it has one there.
-    """
-    side, unit = np.copysign(1.0, points.offset), rounding_of(points.base)
-    places, index = np.unique(points.base + 1j * side, return_inverse=True)
-    steps = places.imag * rounding_of(places.real) * _TRUSTED * np.array([[1], [2], [4]])
-    probes = function(Points(np.tile(places.real, 3), steps.ravel())).reshape(3, -1)
-    inner, outer = np.log2(probes[1:] / probes[:-1])
-    power = np.where((np.abs(inner - outer) < 1e-3) & (np.abs(inner) > 1e-2), inner, 0)[index]
-    least = unit * np.where(power == 0, SAME_PLACE + 1, _TRUSTED)
-    offset = (points.base + side * np.maximum(np.abs(points.offset), least)) - points.base
-    return function(Points(points.base, offset)) * (points.offset / offset) ** power
 
 
 def from_sympy(field: str, expression: Any, known: Sequence[str]) -> str | Callable[..., Any]:

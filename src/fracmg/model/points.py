@@ -8,6 +8,7 @@ from fracmg.model.arrays import Array
 
 SAME_PLACE = 3  # units of rounding; two ways to write one number differ by less
 NEAR = 1e-6  # of the base's size: closer than this, rounding spoils the offset
+_NEAR_ZERO = 1e-2  # 1 - cos(x) has lost four digits there
 
 
 class Points(NamedTuple):
@@ -30,8 +31,12 @@ class Points(NamedTuple):
     def minus(self, other: "Points") -> Array:
         return (self.base - other.base) + (self.offset - other.offset)
 
-    def near(self) -> np.ndarray:
-        return np.abs(self.offset) < NEAR * np.abs(self.base)
+    def near(self, scale: float = 0) -> np.ndarray:
+        """Around 0 only a sum such as 1 + x spoils an offset; `scale` is the length it acts on."""
+        near = np.abs(self.offset) < NEAR * np.abs(self.base)
+        return (
+            near | (self.base == 0) & (np.abs(self.offset) < _NEAR_ZERO * scale) if scale else near
+        )
 
     def key(self) -> np.ndarray:
         """The rounded sum and what it lost, as complex numbers: numpy orders them as the points."""

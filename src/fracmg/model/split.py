@@ -4,18 +4,23 @@ With it `1 - x^2` is 2e-50 at 1e-50 from the end, and `x < 0.3` knows its side a
 """
 
 import ast
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracmg.model.formula import Formula, heaviside, names_in
+from fracmg.model.formula import Formula, evaluate, heaviside, names_in
 
 _SMALL = 1e-5  # a relative change below which a secant is better than a difference
 _EPS = np.finfo(float).eps
 _HARMLESS = ("exp", "sqrt", "abs")
 _COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal)
+_LESS_ONE: dict[Any, Callable[[Any], Any]] = {
+    np.exp: np.expm1,
+    np.cos: lambda x: -2 * np.sin(x / 2) ** 2,
+    np.cosh: lambda x: 2 * np.sinh(x / 2) ** 2,
+}
 
 
 class Split(NamedTuple):
@@ -34,6 +39,21 @@ def can_cancel(formula: Formula, moving: frozenset[str]) -> bool:
             case ast.Call(ast.Name(name)) if name not in _HARMLESS and names_in(node) & moving:
                 return True
     return False
+
+
+def cancels_at(formula: Formula, values: Mapping[str, float]) -> bool:
+    """Whether a part of it is zero there although its operands are not."""
+    found = []
+
+    def apply(function: Callable[..., Any], *numbers: Any) -> Any:
+        result = function(*numbers)
+        left = np.subtract(*numbers) if function in _COMPARISONS else result
+        found.append(abs(left) < 4 * _EPS * min(map(abs, numbers)))
+        return result
+
+    with np.errstate(all="ignore"):
+        evaluate(formula.tree, values, apply)
+    return any(found)
 
 
 def total(number: Any) -> Any:
@@ -84,7 +104,9 @@ class SplitArithmetic:
                 value, ratio = np.power(a.value, b.value), a.change / a.value
                 change = value * np.expm1(b.value * np.log1p(ratio))
                 small = np.abs(ratio) * np.maximum(np.abs(b.value), 1) < 0.5
-                return _or_plain(Split(value, change), total(a) ** b.value, small)
+                plain, from_zero = total(a) ** b.value, (a.value == 0) & (b.value >= 1)
+                change = np.where(from_zero, plain, change)
+                return _or_plain(Split(value, change), plain, small | from_zero)
         if function in _COMPARISONS:
             return function(total(self(np.subtract, a, b)), 0)
         if len(parts) > 1 or function in (np.sign, heaviside):
@@ -96,7 +118,11 @@ class SplitArithmetic:
         low, high = middle - reach, middle + reach
         slope = (function(high) - function(low)) / (high - low)
         result = self._snapped(Split(function(a.value), slope * a.change), np.abs(slope * a.value))
-        return _or_plain(result, function(total(a)), np.abs(a.change) < reach)
+        result = _or_plain(result, function(total(a)), np.abs(a.change) < reach)
+        if function not in _LESS_ONE:
+            return result
+        from_zero = (a.value == 0) & (np.abs(a.change) < 0.5)
+        return _chosen(from_zero, Split(1.0, _LESS_ONE[function](a.change)), result)
 
     def _snapped(self, number: Split, size: Any) -> Split:
         noise = np.fmax(np.abs(number.change) * self._blur, _EPS * size)

@@ -25,7 +25,7 @@ from fracmg.model.formula import Formula, evaluate, names_in, parse_formula
 from fracmg.model.functions import Function, from_sympy
 from fracmg.model.masses import root_of, terms_of
 from fracmg.model.points import SAME_PLACE, Points, rounding_of
-from fracmg.model.split import Split, SplitArithmetic, can_cancel, total
+from fracmg.model.split import Split, SplitArithmetic, can_cancel, cancels_at, total
 from fracmg.model.table import Table, is_series, table_features
 
 AXES = ("x", "y")
@@ -174,10 +174,12 @@ class Surface:
         return (points.base + offset).clip(np.nextafter(start, end), np.nextafter(end, start))
 
     def _made_exact(self, values: Array, formula: Formula, x: Points, y: Points) -> Array:
-        near = [
-            points.near() & (points.offset != 0) & (name in formula.names)
-            for name, points in zip(AXES, (x, y), strict=True)
-        ]
+        inside = {name: jittered(side, 1)[0] for name, side in zip(AXES, self.domain, strict=True)}
+        near = []
+        for name, points, (start, end) in zip(AXES, (x, y), self.domain, strict=True):
+            is_exposed = cancels_at(formula, {**self.constants, **inside, name: 0.0})
+            close = points.near(end - start if is_exposed else 0)
+            near.append(close & (points.offset != 0) & (name in formula.names))
         for split in ((True, False), (False, True), (True, True)):
             index = [np.flatnonzero((near[k] == split[k])[: values.shape[k]]) for k in (0, 1)]
             if not (index[0].size and index[1].size):

@@ -25,7 +25,7 @@ from fracmg.model.features.kinds import (
 )
 from fracmg.model.features.search import crossings, extrema, jittered, ladder
 from fracmg.model.formula import names_in
-from fracmg.model.points import rounding_of
+from fracmg.model.points import Points, rounding_of
 
 _FIRST_SAMPLES, _MOST_SAMPLES = 2**10, 2**21
 _SAMPLES_PER_TURN = 12
@@ -33,6 +33,7 @@ _MOST_LADDERS = 2000
 _FLAT = 20  # an argument beyond which tanh and its like have levelled off
 _FLAT_AT_AN_END = 3
 _STEEP_POWER = 8
+_BLUR = 1e-6  # of the domain
 _CALLS = {
     **dict.fromkeys(("sign", "heaviside"), "jump"),
     **dict.fromkeys(("floor", "ceil"), "stairs"),
@@ -69,6 +70,8 @@ def formula_features(
         grid = np.unique(np.concatenate([jittered(domain, samples), *extra]).clip(*domain))
         turns, are_maxima = extrema(gauge, grid)
         zeros = crossings(gauge, np.union1d(grid, turns), whole_numbers=makes == "stairs")
+        if makes != "stairs":
+            zeros = _without_blur(gauge, zeros, merged(found, domain).at, makes == "root")
         if makes in ("jump", "stairs", "kink"):
             found.append(Features.of(zeros, KINK if makes == "kink" else JUMP))
         elif makes in ("growth", "step"):
@@ -76,7 +79,7 @@ def formula_features(
             matter = (np.abs(gauge(turns)) < flat) | (are_maxima & (makes == "growth"))
             found.append(_peaks(gauge, np.append(zeros, turns[matter]), domain))
         else:
-            dips = np.where(are_maxima, gauge(turns) <= 0, gauge(turns) >= 0)
+            dips = np.where(are_maxima, gauge(turns) < 0, gauge(turns) > 0)
             places = np.append(zeros, turns[dips]) if makes == "root" else turns[are_maxima]
             found.append(_peaks(_logarithm(gauge, power), places, domain))
             if makes == "root":
@@ -146,6 +149,22 @@ def _watches(
             yield _minus(_ONE, _call("abs", a)), "root", 1
         case ast.Call(ast.Name(name), [a]) if name in _CALLS:
             yield a, _CALLS[name], 1
+
+
+def _without_blur(gauge: Map, zeros: Array, known: Array, is_continuous: bool) -> Array:
+    """Rounding widens a zero to a stretch, as in 1 - cos(x); the edges of that are no features.
+
+    A stretch that was meant, as in max(x - c, 0), ends at places that are `known` from its parts.
+    """
+    edges = np.concatenate([known[:1], zeros, known[-1:]])
+    widths, blur = np.diff(edges), _BLUR * (known[-1] - known[0])
+    is_flat = (gauge(edges[:-1, None] + widths[:, None] * [0.3, 0.7]) == 0).all(axis=1)
+    starts = np.flatnonzero(is_flat & (widths > 0) & (is_continuous | (widths < blur)))
+    ends = np.stack([edges[starts], edges[starts + 1]], axis=1)
+    nearest = Points.at(ends).rebased(known).base
+    is_known = np.abs(nearest - ends) < blur
+    middles = ends.mean(axis=1)[~is_known.any(axis=1) & (widths[starts] < blur)]
+    return np.concatenate([np.setdiff1d(zeros, ends), nearest[is_known], middles])
 
 
 def _peaks(gauge: Map, places: Array, domain: tuple[float, float]) -> Features:

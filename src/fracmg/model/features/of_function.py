@@ -27,6 +27,7 @@ _ZOOM = (_LENS.size - 1) / 4
 _TINY = 1e-270  # a place this close to 0 is 0
 _PASSES = 4
 _RUNGS = 120
+_CROWD = 64  # more edges than this beside one place are rounding, as in (exp(x) - 1) / x
 
 
 def function_features(
@@ -41,28 +42,42 @@ def function_features(
 
     x = start + (end - start) * ((np.arange(samples) + 0.2**0.5) / samples)[None]
     f, brackets = values(x), []
-    rounding = 1e-13 * np.abs(f).max(initial=0, where=np.isfinite(f))
+    sizes = np.nan_to_num(np.abs(f[0]), posinf=0)
+    # The root of a difference that cancels, as in sqrt(1 - tanh(x)), is a staircase of 1e-8.
+    rounding = max(1e-13 * sizes.max(), 1e-7 * np.sort(sizes[:: samples // 256])[-4])
     noise = rounding + _background(f[0])
     while x.size >= _COARSEST:
         brackets.append(_suspects(x, f, rounding + _background(f[0])))
         x, f = x[:, ::_STRIDE], f[:, ::_STRIDE]
     found = _magnified(values, np.concatenate(brackets))
-    # A second edge may lie closer to the first than the scan can tell apart.
-    seen, new = np.empty(0), np.unique([*domain, *known, *found.at[found.order < SMOOTH]])
-    for _ in range(_PASSES):
-        nearest = np.maximum(64 * rounding_of(new), 1e-16 * (end - start))[:, None]
-        reach = np.maximum(16 * (end - start) / samples, 2 * nearest)
-        distances = nearest * (reach / nearest) ** np.linspace(0, 1, _RUNGS)
-        x = np.concatenate([new[:, None] - distances[:, ::-1], new[:, None] + distances])
-        f = np.where((start < x) & (x < end), values(x), np.nan)
-        if (brackets_near := _suspects(x, f, noise)).size == 0:
-            break
-        found = Features(*map(np.append, found, _magnified(values, brackets_near)))
-        seen = np.append(seen, new)
-        if (new := np.setdiff1d(found.at[found.order < SMOOTH], seen)).size == 0:
-            break
+    origins = np.unique([*domain, *known, *found.at[found.order < SMOOTH]])
+    close = _close_to(origins, values, domain, 16 * (end - start) / samples, noise)
+    found = Features(*map(np.append, found, close))
     found = _distinct(found, np.array([*domain, *known]))
     return found.pick((found.order < SMOOTH) | (found.width < WIDEST_PEAK * (end - start)))
+
+
+def _close_to(
+    origins: Array, values: Map, domain: tuple[float, float], reach: float, noise: float
+) -> Features:
+    """A second edge may lie closer to the first than the scan can tell apart."""
+    (start, end), found = domain, Features.of([])
+    seen, new, is_noisy = np.empty(0), origins, np.zeros(origins.size, dtype=bool)
+    for _ in range(_PASSES):
+        nearest = np.maximum(64 * rounding_of(new), 1e-16 * (end - start))[:, None]
+        distances = nearest * np.maximum(reach / nearest, 2) ** np.linspace(0, 1, _RUNGS)
+        x = np.concatenate([new[:, None] - distances[:, ::-1], new[:, None] + distances])
+        f = np.where((start < x) & (x < end), values(x), np.nan)
+        if (brackets := _suspects(x, f, noise)).size == 0:
+            break
+        found = Features(*map(np.append, found, _magnified(values, brackets)))
+        owners = np.searchsorted(origins[:-1] + np.diff(origins) / 2, found.at)
+        distinct = np.unique(found.at, return_index=True)[1]
+        is_noisy |= np.bincount(owners[distinct], minlength=origins.size) > _CROWD
+        found, seen = found.pick(~is_noisy[owners]), np.append(seen, new)
+        if (new := np.setdiff1d(found.at[found.order < SMOOTH], seen)).size == 0:
+            break
+    return found
 
 
 def _distinct(found: Features, known: Array) -> Features:
