@@ -168,3 +168,14 @@ def test_a_coefficient_that_cancels_is_solved_as_its_careful_form(field, naive, 
 def test_a_thin_barrier_is_not_taken_for_rounding(barrier):
     with pytest.raises(ValueError, match="diffusivity must be positive"):
         solve(Problem(0.8, 0.5, 1, barrier))
+
+
+def test_an_identity_has_no_features():
+    solution = solve(Problem(0.5, 0.3, "1 + abs(exp(log(x)) - x)"))
+    assert solution.u == pytest.approx(solve(Problem(0.5, 0.3, 1)).u, abs=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:n = ")
+def test_features_that_pile_up_at_zero_stay_in_the_domain():
+    problem, plain = (Problem(0.5, 0.3, 1, k) for k in ("1 + x^2 * abs(sin(1 / x))", 1))
+    assert 0.5 < solve(problem)(0.37) / solve(plain)(0.37) < 1

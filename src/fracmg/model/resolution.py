@@ -26,7 +26,7 @@ def unresolved(features: Features, beta: float, mesh: Mesh, axis: str = "x") -> 
 
     strength = np.minimum(order[:-1], order[1:])
     strength[[0, -1]] = order[[1, -2]]  # one feature near an end is not a crowd
-    wanted = np.where(strength == SINGULAR, _cells_between(beta), np.where(strength == JUMP, 2, 1))
+    wanted = np.where(strength == SINGULAR, _cells_between(beta), np.where(strength == JUMP, 4, 1))
     crowded = (cells(Points.at(at[:-1]), Points.at(at[1:])) < wanted) & (at.size > 2)
     reach = np.where(np.isfinite(width), 2 * width, 0)
     narrow = (reach > 0) & (cells(Points(at, -reach), Points(at, reach)) < _CELLS_ACROSS_A_PEAK)

@@ -13,6 +13,7 @@ from fracmg.model.points import SAME_PLACE, rounding_of
 SINGULAR, JUMP, KINK, SMOOTH = -1.0, 0.0, 1.0, math.inf
 WIDEST_PEAK = 0.15  # of the domain; a wider one is no feature
 MOST_FEATURES = 2**17
+FINEST = 1e-270  # a place this close to 0 is 0: no cells fit between
 
 
 class Features(NamedTuple):

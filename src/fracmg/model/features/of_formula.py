@@ -15,6 +15,7 @@ import numpy as np
 
 from fracmg.model.arrays import Array, Map
 from fracmg.model.features.kinds import (
+    FINEST,
     JUMP,
     KINK,
     MOST_FEATURES,
@@ -59,7 +60,7 @@ def formula_features(
     extra = [ladder(np.array([*domain, 0.0]), size).ravel()]
     watches = _watches(tree, moving, lambda node: float(value(node, 0.0)))
     for operand, makes, power in {(ast.dump(w[0]), *w[1:]): w for w in watches}.values():
-        if not names_in(operand) & moving:
+        if not names_in(operand) & moving or _is_rounding(operand, value, domain):
             continue
 
         def gauge(x: Array, operand: ast.expr = operand) -> Array:
@@ -87,7 +88,9 @@ def formula_features(
         if found[-1].at.size < _MOST_LADDERS:
             extra.append(ladder(np.append(found[-1].at, turns[:_MOST_LADDERS]), size).ravel())
         extra.append(found[-1].at)
-    features = merged(found, domain)
+    features = merged(
+        [f._replace(at=np.where(np.abs(f.at) < FINEST * size, 0, f.at)) for f in found], domain
+    )
     if features.at.size > 2 * MOST_FEATURES:
         raise ValueError(f"it jumps, kinks or peaks more than {2 * MOST_FEATURES:,} times")
     return features
@@ -151,6 +154,17 @@ def _watches(
             yield a, _CALLS[name], 1
 
 
+def _is_rounding(
+    operand: ast.expr, value: Callable[[ast.expr, Any], Any], domain: tuple[float, float]
+) -> bool:
+    """Whether it is an identity such as exp(log(x)) - x, whose sign changes at random."""
+    if not (isinstance(operand, ast.BinOp) and isinstance(operand.op, ast.Sub | ast.Add)):
+        return False
+    x = jittered(domain, _FIRST_SAMPLES)
+    rest = np.abs(value(operand, x))
+    return bool(rest.any() and (rest <= 16 * rounding_of(value(operand.left, x))).all())
+
+
 def _without_blur(gauge: Map, zeros: Array, known: Array, is_continuous: bool) -> Array:
     """Rounding widens a zero to a stretch, as in 1 - cos(x); the edges of that are no features.
 
@@ -174,7 +188,7 @@ def _peaks(gauge: Map, places: Array, domain: tuple[float, float]) -> Features:
     changed = ~(np.abs(gauge(probes) - gauge(places)[:, None, None]) <= 1)
     distances = np.abs(probes - places[:, None, None])
     widths = np.where(changed & (distances > 0), distances, np.inf).min(axis=(1, 2))
-    sharp = widths < np.maximum(64 * rounding_of(places), 1e-270 * size)
+    sharp = widths < np.maximum(64 * rounding_of(places), FINEST * size)
     order, widths = np.where(sharp, SINGULAR, np.inf), np.where(sharp, np.inf, widths)
     return Features(places, order, widths).pick(sharp | np.isfinite(widths))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fracmg.model.arrays import Array, Map
 from fracmg.model.features.kinds import (
+    FINEST,
     JUMP,
     KINK,
     SINGULAR,
@@ -24,7 +25,6 @@ _VISIBLE = 4e-6  # of the local size: above the noise of single precision
 _ABOVE_BACKGROUND = 10
 _LENS = np.linspace(0, 1, 33)
 _ZOOM = (_LENS.size - 1) / 4
-_TINY = 1e-270  # a place this close to 0 is 0
 _PASSES = 4
 _RUNGS = 120
 _CROWD = 64  # more edges than this beside one place are rounding, as in (exp(x) - 1) / x
@@ -93,7 +93,7 @@ def _distinct(found: Features, known: Array) -> Features:
     firsts = np.flatnonzero(np.append(True, apart))
     best = np.lexsort((sharp.width, group))[firsts]
     located = Features.of(
-        np.where(np.abs(sharp.at) < _TINY, 0, sharp.at)[best],
+        np.where(np.abs(sharp.at) < FINEST, 0, sharp.at)[best],
         np.maximum.reduceat(sharp.order, firsts),
     )
     return Features(*map(np.append, located, found.pick(found.order == SMOOTH)))
@@ -138,7 +138,7 @@ def _magnified(values: Map, brackets: Array) -> Features:
         differences = np.nan_to_num(np.abs(np.diff(f, 4)))
         rows, k = np.arange(low.size), differences.argmax(axis=1)
         rough, at = differences[rows, k], x[rows, k + 2]
-        at_rounding = high - low < _LENS.size * np.maximum(rounding_of(at), _TINY / 100)
+        at_rounding = high - low < _LENS.size * np.maximum(rounding_of(at), FINEST / 100)
         first_size = np.where(np.isnan(before), size, first_size)
         faded = rough <= 1e-10 * first_size + np.minimum(noise, 1e-6 * size)
         slope = np.where(faded & ~np.isnan(slope), slope, np.log(before / rough) / np.log(_ZOOM))
