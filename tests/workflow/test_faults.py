@@ -138,6 +138,25 @@ def test_a_signal_stops_a_long_batch_with_one_line(fresh, tmp_path, number, send
     assert "interrupted" in lines[0]
 
 
+def test_a_signal_stops_a_worker_that_is_still_starting(fresh, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import subprocess, sys, time\n"
+        "from fracmg.runner.dispatch import interruptions\n"
+        "if 'fracmg.runner.worker' in sys.orig_argv: time.sleep(3600)\n"
+        "real = subprocess.Popen.__init__\n"
+        "def start(self, words, *others, **options):\n"
+        "    if 'fracmg.runner.worker' in words:\n"
+        "        print('starting a worker', flush=True)\n"
+        "        while not interruptions: time.sleep(0.1)\n"
+        "    real(self, words, *others, **options)\n"
+        "subprocess.Popen.__init__ = start\n"
+    )
+    slow_to_start = os.environ | {"PYTHONPATH": str(tmp_path)}
+    with run_until(fresh, "starting a worker", env=slow_to_start) as process:
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.wait(60) == 128 + signal.SIGINT
+
+
 @pytest.mark.wide
 def test_matplotlib_settings_change_no_plot(project, finished, tmp_path):
     (tmp_path / "matplotlibrc").write_text(

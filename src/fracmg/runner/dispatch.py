@@ -11,6 +11,7 @@ import os
 import signal
 import subprocess
 import sys
+import warnings
 from collections import defaultdict
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -33,6 +34,8 @@ def run_job(out: Path, folder: Path, job: str, log: Path, threads: int, attempt:
     while not interruptions:
         worker, began = _worker(out, folder, threads), False
         assert worker.stdin and worker.stdout
+        if interruptions:  # it was still starting when the others were stopped
+            break
         print(json.dumps([job, str(log), attempt]), file=worker.stdin, flush=True)
         for state, value in map(json.loads, worker.stdout):
             if state == "done":
@@ -52,12 +55,13 @@ def stop_on_signals() -> None:
     """Snakemake would wait for running jobs, and then report each as a fault."""
 
     def stop(number: int, _: object) -> NoReturn:
-        if not interruptions:
-            say("fracmg: interrupted; what was finished is kept, so the same command goes on")
         interruptions.append(number)
         logging.disable()
+        warnings.simplefilter("ignore")  # of Snakemake's coroutines that now never run
         for worker in _workers:
             worker.terminate()
+        if len(interruptions) == 1:
+            say("fracmg: interrupted; what was finished is kept, so the same command goes on")
         raise KeyboardInterrupt  # on which Snakemake cancels a cluster's jobs
 
     for number in (signal.SIGINT, signal.SIGTERM):
