@@ -8,7 +8,7 @@ from fracmg.report.drawing import MAX_LINES, MAX_PANELS, Plot, heat_maps, line_p
 from fracmg.study.results.swept import Axes, swept
 
 _SECTION = "Errors and iterations"
-_TELLING_SPREAD = 5  # of the iterations; a direct solve counts 1, and multigrid up to 6
+_USUAL_ITERATIONS = 6  # counts up to this, from a direct solve's 1, tell nothing
 
 
 def sweep_plots(results: pd.DataFrame, axes: Axes) -> Iterator[Plot]:
@@ -20,8 +20,8 @@ def sweep_plots(results: pd.DataFrame, axes: Axes) -> Iterator[Plot]:
         error, note = "estimate", " Errors are estimates."
     measured = solved[solved["e_inf"] > 0].assign(estimate=lambda cases: cases["e_inf"])
     measures = {"error": (error, measured, "The largest nodal error", note)}
-    spread = solved["iterations"].max() - solved["iterations"].min()
-    if spread > _TELLING_SPREAD or swept(solved, ["solver"]):
+    counts = solved["iterations"]
+    if counts.max() > max(_USUAL_ITERATIONS, counts.min() + 1) or swept(solved, ["solver"]):
         measures["iterations"] = ("iterations", solved, "Iterations", "")
     for name, (value, cases, subject, note) in measures.items():
         if cases.empty:
