@@ -12,6 +12,7 @@ from scipy.linalg import qr
 
 from fracmg.discretisation.kernel import flux_rows
 from fracmg.discretisation.stiffness import Scheme
+from fracmg.discretisation.threads import in_parallel
 from fracmg.model.arrays import Array
 
 _ROWS, _MARGIN = 64, 16  # of a strip, and the near columns on each side of it
@@ -44,8 +45,8 @@ def flux_for_many_lines(scheme: Scheme, tolerance: float = _EXACT) -> Array | St
     cells = scheme.n + 1
     if cells <= _DENSE_UP_TO:
         return scheme.dense_flux()
-    strips, gathers, rank = [], [], 0
-    for first in range(0, cells, _ROWS):
+
+    def factors(first: int) -> tuple[slice, slice, Array, Array, Array]:
         rows = slice(first, min(first + _ROWS, cells))
         columns = slice(max(first - _MARGIN, 0), rows.stop + _MARGIN)
         block = flux_rows(scheme.widths, scheme.beta, scheme.gamma, rows.start, rows.stop)
@@ -55,8 +56,10 @@ def flux_for_many_lines(scheme: Scheme, tolerance: float = _EXACT) -> Array | St
         sizes = np.maximum(block.max(axis=0), np.finfo(float).tiny)
         basis, factor, _ = qr(block / sizes, mode="economic", pivoting=True, check_finite=False)
         basis = basis[:, np.abs(factor.diagonal()) > tolerance * abs(factor[0, 0])]
-        strips.append(
-            _Strip(rows, columns, near, slice(rank, rank := rank + basis.shape[1]), basis.T.copy())
-        )
-        gathers.append(block.T @ basis)
+        return rows, columns, near, basis.T.copy(), block.T @ basis
+
+    strips, gathers, rank = [], [], 0
+    for rows, columns, near, spread, gather in in_parallel(factors, range(0, cells, _ROWS)):
+        strips.append(_Strip(rows, columns, near, slice(rank, rank := rank + len(spread)), spread))
+        gathers.append(gather)
     return StripMatrix(strips, np.hstack(gathers))

@@ -36,7 +36,8 @@ class Operator:
         np.subtract(flux[..., :-1], flux[..., 1:], out=rows[..., 1:-1])
         rows[..., 0], rows[..., -1] = -flux[..., 0], flux[..., -1]
         if self.bands.size:
-            rows = rows + banded(self.bands, u)
+            rows = rows.astype(np.result_type(rows, self.bands), copy=False)
+            rows += banded(self.bands, u)
         return without_ends(rows, self.fixed)
 
     @property

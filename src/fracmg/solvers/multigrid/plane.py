@@ -53,7 +53,7 @@ class PlaneHierarchy:
         both = self.is_cautious or min(angles) > _ADVECTIVE
         first = int(np.argmax(angles)) if self._is_advective else 0
         self._axes = [first, 1 - first] * (4 if self.is_cautious else 2 if both else 1)
-        self._skew_share = 1.0 if both else _SKEW_SHARE
+        skew_share = 1.0 if both else _SKEW_SHARE
         alike = both and abs(angles[0] - angles[1]) < _ALIKE
         kept = first if self._is_advective and not alike else None
         self._matrices: dict[tuple[int, int], Any] = {}
@@ -67,19 +67,21 @@ class PlaneHierarchy:
         self._lines = [
             [self._line_hierarchies(level, axis) for axis in (0, 1)] for level in self._levels[:-1]
         ]
+        self._across = [
+            [_across(level, axis, skew_share) for axis in (0, 1)] for level in self._levels[:-1]
+        ]
 
     def cycle(self, diagonal: np.ndarray) -> Map:
         levels = []
-        for level, transfers, lines in zip(
-            self._levels, self._transfers, self._lines, strict=False
+        for level, transfers, lines, across in zip(
+            self._levels, self._transfers, self._lines, self._across, strict=False
         ):
             operator = replace(level, diagonal=diagonal)
-            solvers = [
-                _line_solver(operator, axis, lines[axis], self._skew_share) for axis in (0, 1)
-            ]
+            solvers = [_line_solver(operator, axis, lines[axis], across[axis]) for axis in (0, 1)]
             smooth = partial(_in_turn, operator, [solvers[axis] for axis in self._axes])
             if not self._is_advective:
-                smooth = partial(_alternating, _whole_diagonal(operator), solvers[0], solvers[1])
+                whole = diagonal + across[0].T + across[1]
+                smooth = partial(_alternating, whole, solvers[0], solvers[1])
             restrict = partial(_along_both, [t and t.restrict for t in transfers])
             levels.append(
                 Level(
@@ -94,7 +96,7 @@ class PlaneHierarchy:
         if max(last.shape) - 2 <= _COARSEST:
             return partial(v_cycle, levels, dense_solver(last))
         one_line = _line_solver(
-            last, axis, self._line_hierarchies(last, axis), weight=1, skew_share=0
+            last, axis, self._line_hierarchies(last, axis), _across(last, axis, 0), weight=1
         )
         return partial(v_cycle, levels, one_line)
 
@@ -120,6 +122,7 @@ class PlaneHierarchy:
             )
 
         direction, parts = level.directions[axis], level.parts(axis)
+        # The first part goes alone: it builds the shared matrices, on threads of its own.
         return (
             [of(parts[0])] * len(parts)
             if len(direction.scheme.diffusivity) == 1
@@ -164,15 +167,6 @@ def _alternating(diagonal: Array, along_x: Map, along_y: Map, rhs: Array) -> Arr
     return u
 
 
-def _whole_diagonal(operator: PlaneOperator) -> Array:
-    x, y = operator.directions
-    return (
-        operator.diagonal
-        + _diagonal(x, _SKEW_SHARE).T * y.volumes
-        + _diagonal(y, _SKEW_SHARE) * x.volumes[:, None]
-    )
-
-
 def dense_solver(operator: PlaneOperator) -> Map:
     n, m = (size - 2 for size in operator.shape)
     matrix = operator.toarray().reshape(n * m, -1)
@@ -185,14 +179,12 @@ def _line_solver(
     operator: PlaneOperator,
     axis: int,
     hierarchies: list[Hierarchy],
-    skew_share: float,
+    across: Array,
     weight: float = _WEIGHT,
 ) -> Map:
     own, other = operator.directions[axis], operator.directions[1 - axis]
     widths = other.volumes[:, None]
-    shift = (
-        lines_of(operator.diagonal, axis) + _diagonal(other, skew_share).T * own.volumes
-    ) / widths
+    shift = (lines_of(operator.diagonal, axis) + across) / widths
     parts = operator.parts(axis)
 
     def prepared(job: tuple[slice, Hierarchy]) -> Map:
@@ -201,7 +193,7 @@ def _line_solver(
         if own.velocity is not None:
             bands = own.lines(part).bands + bands * np.array([0, 1, 0])[:, None, None]
         return hierarchy.cycle(
-            bands, _dense_lines_solver, presmooth=_angle(own) > _ADVECTIVE or skew_share == 0
+            bands, _dense_lines_solver, presmooth=_angle(own) > _ADVECTIVE or weight == 1
         )
 
     cycles = in_parallel(prepared, list(zip(parts, hierarchies, strict=True)))
@@ -221,11 +213,13 @@ def _line_solver(
     return solve
 
 
-def _diagonal(direction: Direction, skew_share: float) -> Array:
-    bands = np.array(list(direction.scheme.diagonals(1, ends=True).values()))
-    if direction.velocity is not None:
-        bands = bands + advection_bands(direction.velocity)
-    return np.abs(bands[1]) + skew_share * np.abs(bands[0] - bands[2])
+def _across(operator: PlaneOperator, axis: int, skew_share: float) -> Array:
+    """What the other axis adds to the diagonal of each line along `axis`."""
+    own, other = operator.directions[axis], operator.directions[1 - axis]
+    bands = list(other.scheme.diagonals(1, ends=True).values())
+    if other.velocity is not None:
+        bands = list(bands + advection_bands(other.velocity))
+    return (np.abs(bands[1]) + skew_share * np.abs(bands[0] - bands[2])).T * own.volumes
 
 
 def _dense_lines_solver(operator: Operator) -> Map:

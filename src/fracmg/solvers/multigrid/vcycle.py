@@ -20,11 +20,14 @@ class Interpolation:
 
     def prolong(self, coarse: Array) -> Array:
         fine = np.zeros((*coarse.shape[:-1], self._n), coarse.dtype)
+        self._spread(coarse, fine)
+        return fine
+
+    def _spread(self, coarse: Array, fine: Array) -> None:
         fine[..., 1::2] = coarse
         between, kept = fine[..., ::2], self._n // 2
-        between[..., :kept] = self._from_right[..., :kept] * coarse
+        np.multiply(self._from_right[..., :kept], coarse, out=between[..., :kept])
         between[..., 1:] += self._from_left[..., 1:] * coarse[..., : between.shape[-1] - 1]
-        return fine
 
     def restrict(self, fine: Array) -> Array:
         """The transpose of `prolong`."""
@@ -44,7 +47,8 @@ class NodalInterpolation(Interpolation):
         self._free = [(-side, 1 - 3 * side, shares[side]) for side in (0, 1) if not fixed[side]]
 
     def prolong(self, coarse: Array) -> Array:
-        fine = bordered(super().prolong(coarse[..., 1:-1]))
+        fine = np.zeros((*coarse.shape[:-1], self._n + 2), coarse.dtype)
+        self._spread(coarse[..., 1:-1], fine[..., 1:-1])
         for end, neighbour, share in self._free:
             fine[..., end] = coarse[..., end]
             fine[..., neighbour] += share * coarse[..., end]
