@@ -33,6 +33,7 @@ def test_a_point_mass_spreads_into_a_stable_density(beta, gamma, velocity):
 
 
 @pytest.mark.parametrize(("beta", "eigenvalue"), [(0.5, 1.5975035457), (0.8, 1.2969957767)])
+@pytest.mark.wide
 def test_the_slowest_decay_rate(beta, eigenvalue):
     factor = math.cos(math.pi * beta / 2)
     times = np.array([5, 5.5]) / factor
@@ -152,6 +153,7 @@ def test_advection_that_outruns_the_mesh_is_warned_of():
         evolve(problem, [0.5], mesh=Mesh.uniform(100), tolerance=1e-3)
 
 
+@pytest.mark.wide
 def test_memory_does_not_grow_with_the_steps():
     peaks = []
     for horizon in (1, 8):

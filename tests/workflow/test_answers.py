@@ -88,6 +88,7 @@ def test_results_are_the_same_cases_again(well):
     assert load_study(well / "again.yaml").cases == load_study(well / "study.yaml").cases
 
 
+@pytest.mark.wide
 def test_a_new_probe_or_reading_reruns_no_solve(well, tmp_path):
     folder = shutil.copytree(well, tmp_path / "copy")
     study, readings = folder / "study.yaml", folder / "well-readings.csv"
@@ -99,6 +100,7 @@ def test_a_new_probe_or_reading_reruns_no_solve(well, tmp_path):
     assert {path.split("/")[1] for path, _ in written} == {"quantities"}
 
 
+@pytest.mark.wide
 def test_scattered_cases_with_notes(fresh):
     (fresh.folder / "cases.csv").write_text("id,beta,K0,=notes\n007,0.3,1,-a\n8,0.5,2,\n9,0.5,3,c")
     fresh.run(

@@ -10,6 +10,7 @@ def cache(project, *words, **options):
     return fracmg("cache", *words, cwd=project.folder, **options)
 
 
+@pytest.mark.wide
 def test_a_changed_byte_is_found_and_rebuilt(project):
     path = project.out / "cache" / load_results(project.out / "base")["artifact"][0]
     u, data = load_solution(project.out / "base", 0).u, path.read_bytes()

@@ -67,6 +67,7 @@ def test_forcing_a_rule_recomputes_it(project):
     assert project.run("--forcerun", "solve_pgmres") == {"solutions": 2}
 
 
+@pytest.mark.wide
 def test_deleted_truncated_and_corrupt_files_are_rebuilt(project, finished):
     def first(kind):
         return min((project.out / "cache" / kind).glob("*/*.npz"))

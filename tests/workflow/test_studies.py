@@ -44,6 +44,7 @@ def test_every_rule_and_mesh_gives_what_the_library_does(fresh):
     assert len(results) == 20
 
 
+@pytest.mark.wide
 def test_without_an_exact_solution_errors_orders_and_q_are_estimates(fresh):
     fresh.run(
         text=f"""
