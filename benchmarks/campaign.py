@@ -11,7 +11,7 @@ from scipy.special import erf
 from truths import Array, layered, one_sided
 
 from fracmg import Problem, Table, solve
-from fracmg.model.formula import evaluate, parse_formula
+from fracmg.coefficients.formula import evaluate, parse_formula
 
 PROBLEMS = 500
 _DOMAINS = [(0.0, 1.0), (0.0, 1.0), (-1.0, 1.0), (1000.0, 1001.0), (-64.0, -60.0), (2.0, 2.125)]

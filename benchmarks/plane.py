@@ -10,7 +10,7 @@ from scipy.linalg import solve_sylvester
 from truths import Array
 
 from fracmg import Mesh, Problem, Problem2D, System, assemble, solve
-from fracmg.solvers.gmres import gmres
+from fracmg.linear.gmres import gmres
 
 BETA, GAMMA = (0.5, 0.3), (0.8, 0.2)
 _CORNERS = [(0.1, 1), (0.5, 0.5), (0.53, (0, 1)), (0.7, (0, 1)), ((0.7, 0.1), (1, 0.5)), (0.9, 0.5)]

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from truths import Array, end_exponents
 
 from fracmg import Mesh, Problem, Solution, gallery, solve
-from fracmg.discretisation.stiffness import DENSE_UP_TO
+from fracmg.operators.stiffness import DENSE_UP_TO
 from fracmg.report.drawing import panels, style
 
 PROBLEM = gallery.power(0.5)

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from fracmg import Mesh, Problem
-from fracmg.model.auto_mesh import auto_mesh
-from fracmg.model.survey import Survey
+from fracmg.meshing.default import auto_mesh
+from fracmg.problem.equation import Survey
 from fracmg.study import load_results
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -14,9 +14,13 @@ from support import ROOT, blocks
 from fracmg.study.reading.definition import restore_study
 
 LAYERS = [
-    "model",
-    "discretisation",
-    "solvers",
+    "support",
+    "coefficients",
+    "problem",
+    "meshing",
+    "operators",
+    "linear",
+    "solving",
     "analysis",
     "study",
     "report",
@@ -37,8 +41,6 @@ def test_imports_run_one_way(layer):
         *LAYERS[: LAYERS.index(layer) + 1],
         "locations",
         "version",
-        "display",
-        "progress",
     }
 
 

@@ -4,18 +4,18 @@ The public interface is `__all__` here, in `fracmg.gallery`, `fracmg.analysis` a
 """
 
 from fracmg import gallery
-from fracmg.discretisation.system import System, assemble
-from fracmg.model.boundary import Flux, Outflow
-from fracmg.model.mesh import Mesh
-from fracmg.model.problem import Problem
-from fracmg.model.problem2d import Problem2D
-from fracmg.model.table import Table
-from fracmg.solvers.driver import evolve, solve
-from fracmg.solvers.evolution import Evolution
-from fracmg.solvers.multigrid.interface import Multigrid
-from fracmg.solvers.outcome import ConvergenceError
-from fracmg.solvers.solution import Solution
-from fracmg.solvers.solution2d import Solution2D
+from fracmg.coefficients.table import Table
+from fracmg.linear.interface import Multigrid
+from fracmg.linear.outcome import ConvergenceError
+from fracmg.meshing.mesh import Mesh
+from fracmg.operators.system import System, assemble
+from fracmg.problem.ends import Flux, Outflow
+from fracmg.problem.line import Problem
+from fracmg.problem.rectangle import Problem2D
+from fracmg.solving.driver import evolve, solve
+from fracmg.solving.evolution import Evolution
+from fracmg.solving.solution import Solution
+from fracmg.solving.solution2d import Solution2D
 from fracmg.version import __version__
 
 __all__ = [

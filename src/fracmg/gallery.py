@@ -2,7 +2,7 @@
 
 import math
 
-from fracmg.model.problem import Problem
+from fracmg.problem.line import Problem
 
 __all__ = ["bump", "power", "ramp", "smooth"]
 

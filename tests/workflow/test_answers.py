@@ -125,7 +125,7 @@ def test_a_terminal_shows_one_bar_and_no_line_for_each_job(fresh):
     termios.tcsetwinsize(terminal, (24, 80))
     shown = b""
     command = [*COMMAND, "run", "study.yaml"]
-    no_delay = "import fracmg.progress as p; p._DELAY_SECONDS = 0"
+    no_delay = "import fracmg.support.progress as p; p._DELAY_SECONDS = 0"
     (fresh.folder / "sitecustomize.py").write_text(no_delay)
     environment = os.environ | {"PYTHONPATH": str(fresh.folder)}
     with subprocess.Popen(

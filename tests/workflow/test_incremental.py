@@ -89,13 +89,13 @@ def test_deleted_truncated_and_corrupt_files_are_rebuilt(project, finished):
     [
         ("report/drawing.py", "dpi=150", "dpi=50", {}),
         (
-            "solvers/paper/pgmres.py",
+            "linear/paper/pgmres.py",
             "_COARSEST = 3",
             "_COARSEST = 15",
             {"solutions": 4, "references": 2, "errors": 4, "quantities": 4},
         ),
         (
-            "discretisation/quadrature.py",
+            "operators/quadrature.py",
             "_ROUNDS = 40",
             "_ROUNDS = 39",
             EVERYTHING | {"meshes": 0},

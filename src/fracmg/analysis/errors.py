@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import norm
 
-from fracmg.model.arrays import Array
-from fracmg.model.mesh import nodes_of
-from fracmg.model.problem import profile_of
-from fracmg.model.problem2d import surface_of
-from fracmg.solvers.evolution import Evolution
-from fracmg.solvers.solution import Solution, values_at
-from fracmg.solvers.solution2d import bilinear
+from fracmg.meshing.mesh import nodes_of
+from fracmg.problem.line import profile_of
+from fracmg.problem.rectangle import surface_of
+from fracmg.solving.evolution import Evolution
+from fracmg.solving.solution import Solution, values_at
+from fracmg.solving.solution2d import bilinear
+from fracmg.support.arrays import Array
 
 
 class Errors(NamedTuple):

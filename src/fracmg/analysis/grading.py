@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fracmg.analysis.errors import nodal_errors
-from fracmg.model import checks
-from fracmg.model.arrays import Array
-from fracmg.model.mesh import Mesh
-from fracmg.model.problem import Problem
-from fracmg.solvers.driver import solve
-from fracmg.solvers.outcome import ConvergenceError
-from fracmg.solvers.solution import Solution
+from fracmg.linear.outcome import ConvergenceError
+from fracmg.meshing.mesh import Mesh
+from fracmg.problem.line import Problem
+from fracmg.solving.driver import solve
+from fracmg.solving.solution import Solution
+from fracmg.support import checks
+from fracmg.support.arrays import Array
 
 
 class GradingSearch(NamedTuple):

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg import norm
 
-from fracmg.model.arrays import Array
-from fracmg.solvers.evolution import Evolution
-from fracmg.solvers.solution import Solution
-from fracmg.solvers.solution2d import Solution2D
+from fracmg.solving.evolution import Evolution
+from fracmg.solving.solution import Solution
+from fracmg.solving.solution2d import Solution2D
+from fracmg.support.arrays import Array
 
 QUANTITIES = ("u_min", "u_max", "x_max", "integral", "flux_left", "flux_right")
 

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from scipy.linalg import eigvals, svdvals
 from scipy.special import zeta
 
-from fracmg.discretisation.stiffness import Scheme
-from fracmg.model import checks
-from fracmg.model.arrays import Array
-from fracmg.model.limits import MAX_DENSE_UNKNOWNS, require_memory, require_size
-from fracmg.model.mesh import Mesh
+from fracmg.meshing.mesh import Mesh
+from fracmg.operators.stiffness import Scheme
+from fracmg.support import checks
+from fracmg.support.arrays import Array
+from fracmg.support.limits import MAX_DENSE_UNKNOWNS, require_memory, require_size
 
 
 def symbol(beta: float, q: float, x: ArrayLike, theta: ArrayLike) -> Any:

@@ -10,8 +10,8 @@ import numpy as np
 
 from fracmg.commands.saving import save
 from fracmg.report.own_style import use_own_style
-from fracmg.solvers.driver import evolve, solve
-from fracmg.solvers.evolution import Evolution
+from fracmg.solving.driver import evolve, solve
+from fracmg.solving.evolution import Evolution
 from fracmg.study.computing.codecs import problem_from
 from fracmg.study.reading.cases import AxisReader
 from fracmg.study.reading.definition import MAX_TABLE_BYTES

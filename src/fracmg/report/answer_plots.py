@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from fracmg.analysis.quantities import QUANTITIES
-from fracmg.display import thinned
 from fracmg.report.drawing import (
     MAX_LINES,
     MAX_PANELS,
@@ -23,6 +22,7 @@ from fracmg.report.drawing import (
 )
 from fracmg.report.fit_plots import best_fit, misfit_maps
 from fracmg.report.solution_plots import solution_plots
+from fracmg.solving.display import thinned
 from fracmg.study.results.swept import swept
 
 if TYPE_CHECKING:

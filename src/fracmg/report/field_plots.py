@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fracmg.display import draw_field
 from fracmg.report.drawing import Plot, legend, panels, style
+from fracmg.solving.display import draw_field
 
 _EDGES = ("left", "right", "bottom", "top")
 _NEAREST = 1e-9  # of the side's length

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from fracmg.display import draw_curve, draw_field, thinned
 from fracmg.report.drawing import (
     Plot,
     axis_label,
@@ -21,6 +20,7 @@ from fracmg.report.drawing import (
     style,
     tail_y,
 )
+from fracmg.solving.display import draw_curve, draw_field, thinned
 
 if TYPE_CHECKING:
     from fracmg.report.layouts import Material

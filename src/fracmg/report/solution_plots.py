@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fracmg.display import draw_curve, thinned
 from fracmg.report.drawing import Plot, legend, name_axes, panels, style
 from fracmg.report.field_plots import field_plots
 from fracmg.report.time_plots import breakthrough_plot, run_plots
+from fracmg.solving.display import draw_curve, thinned
 
 if TYPE_CHECKING:
     from fracmg.report.layouts import Material

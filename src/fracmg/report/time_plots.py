@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.colors import LogNorm, Normalize
 
 from fracmg.analysis.quantities import sampled
-from fracmg.display import draw_snapshots, thinned
 from fracmg.report.drawing import Plot, legend, panels, style, tail_y
+from fracmg.solving.display import draw_snapshots, thinned
 from fracmg.study.reading.questions import Questions
 
 Runs = list[tuple[str, Any]]  # with their names

@@ -8,8 +8,6 @@ from functools import cache
 from pathlib import Path
 
 from fracmg.locations import PROFILES, SNAKEFILE
-from fracmg.model.limits import make_room_for_threads
-from fracmg.progress import say
 from fracmg.runner.dispatch import interruptions, stop_on_signals
 from fracmg.runner.plan import Plan
 from fracmg.study.computing import lock
@@ -17,6 +15,8 @@ from fracmg.study.computing.scratch import take_over
 from fracmg.study.reading.definition import load_study
 from fracmg.study.results.closing import conclude
 from fracmg.study.results.seals import READS, is_sealed
+from fracmg.support.limits import make_room_for_threads
+from fracmg.support.progress import say
 
 RUN_FAILED, BAD_INPUT, CASES_FAILED = 1, 2, 3
 

@@ -14,8 +14,6 @@ from typing import Any
 from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
 
-from fracmg.model import checks
-from fracmg.progress import is_terminal, say, watching
 from fracmg.runner.dispatch import run_job, stop_on_signals
 from fracmg.runner.launch import BAD_INPUT, load_once
 from fracmg.runner.plan import Plan
@@ -25,6 +23,8 @@ from fracmg.study.computing.scratch import RUNS, take_over
 from fracmg.study.results.closing import conclude
 from fracmg.study.results.seals import READS, is_sealed, sealed_files
 from fracmg.study.results.stored import PAGE
+from fracmg.support import checks
+from fracmg.support.progress import is_terminal, say, watching
 
 _SETTINGS = {"study", "out", "batch_seconds"}
 _REMOTE_BATCH_SECONDS = 600

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from fracmg.solvers.outcome import ConvergenceError
+from fracmg.linear.outcome import ConvergenceError
 from fracmg.study.computing.artifacts import (
     Artifact,
     DamagedArtifactError,

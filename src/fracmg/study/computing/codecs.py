@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from fracmg.discretisation.far_field import FarField
-from fracmg.discretisation.multipole import MultipoleMatrix
-from fracmg.discretisation.near_field import NearField
-from fracmg.discretisation.stiffness import Scheme, Stiffness
-from fracmg.discretisation.system import System
-from fracmg.model.boundary import Flux, Outflow
-from fracmg.model.mesh import Mesh
-from fracmg.model.problem import Problem
-from fracmg.model.problem2d import Problem2D
-from fracmg.model.table import Table
-from fracmg.solvers.evolution import Evolution
-from fracmg.solvers.solution import Solution
-from fracmg.solvers.solution2d import Solution2D
+from fracmg.coefficients.table import Table
+from fracmg.meshing.mesh import Mesh
+from fracmg.operators.products.far_field import FarField
+from fracmg.operators.products.multipole import MultipoleMatrix
+from fracmg.operators.products.near_field import NearField
+from fracmg.operators.stiffness import Scheme, Stiffness
+from fracmg.operators.system import System
+from fracmg.problem.ends import Flux, Outflow
+from fracmg.problem.line import Problem
+from fracmg.problem.rectangle import Problem2D
+from fracmg.solving.evolution import Evolution
+from fracmg.solving.solution import Solution
+from fracmg.solving.solution2d import Solution2D
 from fracmg.study.computing.artifacts import Artifact
 from fracmg.study.computing.fingerprint import without_data
 from fracmg.study.reading.fields import TWINS

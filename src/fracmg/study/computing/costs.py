@@ -1,11 +1,11 @@
 """Estimates of a task's time and memory, from which jobs are sized."""
 
-from fracmg.model.limits import MAX_DENSE_UNKNOWNS
-from fracmg.solvers.line import EVOLVING_BYTES, Line
-from fracmg.solvers.methods import METHODS, peak_memory
-from fracmg.solvers.plane import MAX_ALONG_AN_AXIS, Plane, plane_memory
-from fracmg.solvers.space import TIME_TOLERANCE
+from fracmg.linear.methods import METHODS, peak_memory
+from fracmg.solving.line import EVOLVING_BYTES, Line
+from fracmg.solving.plane import MAX_ALONG_AN_AXIS, Plane, plane_memory
+from fracmg.solving.space import TIME_TOLERANCE
 from fracmg.study.computing.tasks import Task
+from fracmg.support.limits import MAX_DENSE_UNKNOWNS
 
 _PLANE_OVERHEAD = 0.03  # seconds for a step in time, however small the mesh
 

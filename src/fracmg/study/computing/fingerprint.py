@@ -12,14 +12,21 @@ from fracmg.version import __version__
 
 # Each layer imports only from those before it, so its fingerprint covers them and itself.
 _LAYERS: dict[str, list[str | Path]] = {
-    "model": ["model", *(f"study/computing/{m}.py" for m in ("stages", "codecs", "artifacts"))],
-    "discretisation": ["discretisation"],
-    "solvers": ["solvers"],
+    "meshing": [
+        *("support", "coefficients", "problem", "meshing"),
+        *(f"study/computing/{m}.py" for m in ("stages", "codecs", "artifacts")),
+    ],
+    "operators": ["operators"],
+    "solving": ["linear", "solving"],
     "analysis": ["analysis"],
     "study": ["study"],
-    "report": ["report", "paper", "display.py", PUBLISHED],
+    "report": ["report", "paper", PUBLISHED],
 }
-_LIBRARIES = {"model": ["numpy", "scipy"], "study": ["pandas", "xarray"], "report": ["matplotlib"]}
+_LIBRARIES = {
+    "meshing": ["numpy", "scipy"],
+    "study": ["pandas", "xarray"],
+    "report": ["matplotlib"],
+}
 
 
 def digest(*parts: object) -> str:

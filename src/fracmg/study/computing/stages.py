@@ -11,13 +11,13 @@ from fracmg.analysis.errors import errors_from_coarser, nodal_errors
 from fracmg.analysis.grading import optimal_grading
 from fracmg.analysis.quantities import misfit, quantities, sampled
 from fracmg.analysis.spectra import asymmetry, eigenvalues, symbol_samples
-from fracmg.discretisation.system import discretise
-from fracmg.model.auto_mesh import auto_mesh
-from fracmg.model.mesh import Mesh
-from fracmg.model.survey import Survey
-from fracmg.solvers.driver import computed, solve, space_of
-from fracmg.solvers.methods import METHODS, require_room, solve_system
-from fracmg.solvers.space import Settings
+from fracmg.linear.methods import METHODS, require_room, solve_system
+from fracmg.meshing.default import auto_mesh
+from fracmg.meshing.mesh import Mesh
+from fracmg.operators.system import discretise
+from fracmg.problem.equation import Survey
+from fracmg.solving.driver import computed, solve, space_of
+from fracmg.solving.space import Settings
 from fracmg.study.computing import codecs
 from fracmg.study.computing.artifacts import Artifact
 

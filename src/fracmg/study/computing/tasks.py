@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracmg.analysis.errors import reference_size
-from fracmg.model.mesh import capped_grading, grading_for
-from fracmg.solvers.methods import METHODS
+from fracmg.linear.methods import METHODS
+from fracmg.meshing.mesh import capped_grading, grading_for
 from fracmg.study.computing.fingerprint import digest, fingerprint
 from fracmg.study.reading.definition import Study
 from fracmg.study.reading.fields import Case, Reach, method_of, problem_of
@@ -24,12 +24,12 @@ class Stage(NamedTuple):
 # A stage is a rule of the workflow, and needs only stages above it.
 STAGES = {
     "spectra": Stage("spectra", "analysis"),
-    "reference": Stage("references", "solvers"),
+    "reference": Stage("references", "solving"),
     "q_search": Stage("searches", "analysis"),
-    "mesh": Stage("meshes", "model"),
-    "assemble": Stage("systems", "discretisation"),
-    **{f"solve_{solver}": Stage("solutions", "solvers") for solver in METHODS},
-    "evolve": Stage("solutions", "solvers"),
+    "mesh": Stage("meshes", "meshing"),
+    "assemble": Stage("systems", "operators"),
+    **{f"solve_{solver}": Stage("solutions", "solving") for solver in METHODS},
+    "evolve": Stage("solutions", "solving"),
     "errors": Stage("errors", "analysis"),
     "quantities": Stage("quantities", "analysis"),
 }

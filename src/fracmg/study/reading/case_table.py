@@ -3,14 +3,14 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from fracmg.model import checks
-from fracmg.model.formula import name_in_formulas
+from fracmg.coefficients.formula import name_in_formulas
 from fracmg.study.reading.entries import MEANINGS, Entry, StudyError
 from fracmg.study.reading.fields import FIELDS
 from fracmg.study.reading.kinds import TEXT
 from fracmg.study.reading.outcomes import is_outcome
 from fracmg.study.reading.table import Sheet, column_key, read_sheet
 from fracmg.study.reading.yaml_file import parse_yaml
+from fracmg.support import checks
 
 
 class Row(NamedTuple):

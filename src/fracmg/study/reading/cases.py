@@ -7,20 +7,20 @@ from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
-from fracmg.model import checks
-from fracmg.model.coefficient import make_profile
-from fracmg.model.formula import RESERVED, VARIABLES, checked_parameters, name_in_formulas
-from fracmg.model.table import Table
-from fracmg.solvers.line import DEFAULT_UNKNOWNS
-from fracmg.solvers.methods import METHODS
-from fracmg.solvers.plane import DEFAULT_UNKNOWNS_ALONG
-from fracmg.solvers.space import TIME_TOLERANCE
+from fracmg.coefficients.coefficient import make_profile
+from fracmg.coefficients.formula import RESERVED, VARIABLES, checked_parameters, name_in_formulas
+from fracmg.coefficients.table import Table
+from fracmg.linear.methods import METHODS
+from fracmg.solving.line import DEFAULT_UNKNOWNS
+from fracmg.solving.plane import DEFAULT_UNKNOWNS_ALONG
+from fracmg.solving.space import TIME_TOLERANCE
 from fracmg.study.reading.axes import require_few
 from fracmg.study.reading.entries import Entry, StudyError, normal_key
 from fracmg.study.reading.fields import FIELDS, TWINS, Case
 from fracmg.study.reading.kinds import TableFile, Term, number
 from fracmg.study.reading.measured import Reader, read_coefficient
 from fracmg.study.reading.outcomes import is_outcome
+from fracmg.support import checks
 
 Axes = dict[str, list[Any]]  # by a field's key, or a parameter's name as formulas have it
 

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fracmg.coefficients.formula import RESERVED
 from fracmg.locations import CONFIG, STUDIES
-from fracmg.model.formula import RESERVED
-from fracmg.model.limits import unresolved_layer
 from fracmg.study.reading.axes import RANGE_SCHEMA, require_few
 from fracmg.study.reading.case_table import read_cases, require_note
 from fracmg.study.reading.cases import AxisReader, Group, count_cases, expand
@@ -19,6 +18,7 @@ from fracmg.study.reading.questions import Questions, parse_questions
 from fracmg.study.reading.spectra_spec import Grid, parse_spectra
 from fracmg.study.reading.text import read_text
 from fracmg.study.reading.yaml_file import parse_yaml
+from fracmg.support.limits import unresolved_layer
 
 MAX_STUDY_BYTES = 2**20
 MAX_TABLE_BYTES = 2**25

@@ -8,15 +8,15 @@ from enum import IntEnum
 from functools import partial
 from typing import Any, NamedTuple
 
-from fracmg.discretisation.load import QUADRATURES
-from fracmg.model import checks
-from fracmg.model.formula import name_in_formulas
-from fracmg.model.problem2d import PER_AXIS
-from fracmg.solvers.methods import METHODS
-from fracmg.solvers.multigrid.solver import MAX_ITERATIONS
+from fracmg.coefficients.formula import name_in_formulas
+from fracmg.linear.methods import METHODS
+from fracmg.linear.multigrid.diffusion import MAX_ITERATIONS
+from fracmg.operators.load import QUADRATURES
+from fracmg.problem.rectangle import PER_AXIS
 from fracmg.study.reading import kinds
 from fracmg.study.reading.kinds import COEFFICIENT, Kind, Term, count, number, word
 from fracmg.study.reading.mesh_spec import MESH, MeshSpec
+from fracmg.support import checks
 
 # A value for each field, and its `parameters`, `notes`, `sweep` and `dimensions`.
 Case = dict[str, Any]

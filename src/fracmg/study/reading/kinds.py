@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from fracmg.model import checks
-from fracmg.model.formula import parse_formula
-from fracmg.model.limits import require_size
-from fracmg.model.table import KINDS
+from fracmg.coefficients.formula import parse_formula
+from fracmg.coefficients.table import KINDS
 from fracmg.study.reading.axes import RANGE_SCHEMA, axis
 from fracmg.study.reading.entries import Entry
 from fracmg.study.reading.measured import Data
+from fracmg.support import checks
+from fracmg.support.limits import require_size
 
 Schema = dict[str, Any]
 

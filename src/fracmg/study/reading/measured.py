@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fracmg.model import checks
-from fracmg.model.arrays import Array
 from fracmg.study.reading.entries import Entry, StudyError
 from fracmg.study.reading.table import Sheet, column_key, read_sheet
+from fracmg.support import checks
+from fracmg.support.arrays import Array
 
 Reader = Callable[[str], str]  # the text of a file that the study names
 

@@ -6,11 +6,11 @@ import zlib
 from itertools import product
 from typing import NamedTuple
 
-from fracmg.model import checks
-from fracmg.model.mesh import Mesh, checked_eps
+from fracmg.meshing.mesh import Mesh, checked_eps
 from fracmg.study.reading.axes import axis, require_few
 from fracmg.study.reading.entries import Entry
 from fracmg.study.reading.kinds import Kind, flow_text
+from fracmg.support import checks
 
 _KEYS = {
     "auto": (),

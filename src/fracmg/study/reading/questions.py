@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracmg.model import checks
-from fracmg.model.arrays import Array
-from fracmg.model.timing import checked_times
+from fracmg.problem.times import checked_times
 from fracmg.study.reading.axes import axis
 from fracmg.study.reading.entries import Entry, StudyError
 from fracmg.study.reading.fields import Case
 from fracmg.study.reading.kinds import shown_number
 from fracmg.study.reading.measured import Data, Reader, read_observations
+from fracmg.support import checks
+from fracmg.support.arrays import Array
 
 MAX_PROBES, MAX_TIMES = 200, 10_000
 _SAME_TIME = 1e-12

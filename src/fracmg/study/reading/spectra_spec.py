@@ -4,12 +4,12 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from fracmg.analysis.spectra import critical_grading
-from fracmg.model import checks
-from fracmg.model.limits import MAX_DENSE_UNKNOWNS, require_size
-from fracmg.model.mesh import Mesh
+from fracmg.meshing.mesh import Mesh
 from fracmg.study.reading.axes import axis, require_few
 from fracmg.study.reading.cases import Axes, count_cases
 from fracmg.study.reading.entries import Entry
+from fracmg.support import checks
+from fracmg.support.limits import MAX_DENSE_UNKNOWNS, require_size
 
 _KEYS = {
     "asymmetry": ("beta", "q_offset", "n"),

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fracmg.analysis.quantities import QUANTITIES, sampled
-from fracmg.display import thinned
-from fracmg.model.arrays import Array
+from fracmg.solving.display import thinned
 from fracmg.study.computing.artifacts import FORMAT_VERSION, read_artifact, require_known_format
 from fracmg.study.computing.cache import CACHE
 from fracmg.study.computing.codecs import unpack_solution
 from fracmg.study.reading.questions import Questions
 from fracmg.study.results.stored import DATASET, load_results, provenance_of
+from fracmg.support.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd

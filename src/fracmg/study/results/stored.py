@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fracmg.model import checks
 from fracmg.study.computing.artifacts import read_artifact, require_known_format
 from fracmg.study.computing.cache import CACHE
 from fracmg.study.computing.codecs import unpack_solution
 from fracmg.study.results.columns import FORMAT_1_COLUMNS
+from fracmg.support import checks
 
 if TYPE_CHECKING:  # pandas is slow to import, and most jobs do not need it
     import pandas as pd

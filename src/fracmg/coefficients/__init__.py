@@ -1,0 +1,1 @@
+"""Coefficients as numbers, formulas, tables and Python functions, and where they are not smooth."""

@@ -1,0 +1,1 @@
+"""Features: the places where a coefficient jumps, kinks, peaks or is singular."""

@@ -1,0 +1,145 @@
+"""Python functions as coefficients, however they are written."""
+
+import inspect
+import numbers
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fracmg.coefficients.formula import parse_formula
+from fracmg.support.arrays import Array
+
+
+class Function:
+    """One vectorised form for functions of one or two coordinates, and perhaps of the time."""
+
+    def __init__(
+        self, field: str, function: Callable[..., Any], *, timed: bool, planar: bool = False
+    ) -> None:
+        """If `timed`, a parameter named t gets the time. The second one is r, or y if `planar`."""
+        self._field, self._function = field, function
+        parameters = _parameters(function)
+        positional = [p for p in parameters if p.kind < p.KEYWORD_ONLY]
+        self.takes_t = timed and any(p.name == "t" for p in parameters)
+        spatial = [p for p in positional if not (self.takes_t and p.name == "t")]
+        required = sum(p.default is p.empty and p.kind != p.VAR_POSITIONAL for p in spatial)
+        if required > 2 or not (spatial or self.takes_t):
+            raise ValueError(
+                f"{field} must be a function of {'(x, y)' if planar else '(x) or of (x, r)'}"
+            )
+        takes_second = required == 2 or [p.name for p in spatial[1:2]] == ["y" if planar else "r"]
+        takes_second |= planar and any(p.kind == p.VAR_POSITIONAL for p in spatial)
+        self.arity = 2 if takes_second else len(spatial[:1])
+        self._order = [1] if planar and [p.name for p in spatial] == ["y"] else [0, 1][: self.arity]
+        if planar and [p.name for p in spatial[:2]] == ["y", "x"]:
+            self._order = [1, 0]
+        names = [p.name for p in positional[: self.arity + 1]]
+        self._place_of_t = names.index("t") if self.takes_t and "t" in names else None
+
+    def __call__(self, x: Array, second: Array, time: float | None = None) -> Array:
+        arguments = [(x, second)[k] for k in self._order]
+        try:
+            values = self._called(time, *(argument.copy() for argument in arguments))
+            # One value for many points may be a constant, or a reduction such as np.max([x, 0]).
+            if np.shape(values) != x.shape:
+                values = np.full(x.shape, values) if not arguments else None
+        except Exception:
+            values = None  # written for scalars; a real fault comes up again below
+        if values is None:
+            points = zip(*(argument.tolist() for argument in arguments), strict=True)
+            values = [
+                self._at_point(time, point) for point in (points if arguments else [()] * x.size)
+            ]
+        return self._reals(values, x.shape)
+
+    def _called(self, time: float | None, *arguments: Any) -> Any:
+        if (k := self._place_of_t) is not None:
+            return self._function(*arguments[:k], time, *arguments[k:])
+        return self._function(*arguments, t=time) if self.takes_t else self._function(*arguments)
+
+    def _at_point(self, time: float | None, point: tuple[float, ...]) -> Any:
+        try:
+            return self._called(time, *point)
+        except (ArithmeticError, ValueError):  # math.log(0) raises where numpy gives a non-number
+            return np.nan
+
+    def _reals(self, values: Any, shape: tuple[int, ...]) -> Array:
+        try:
+            array = np.asarray(values)
+            if array.dtype.kind == "O":  # as from mpmath or sympy
+                array = np.array([float(value) for value in array])
+            if array.dtype.kind in "biuf" and array.shape == shape:
+                return array.astype(float)
+        except (TypeError, ValueError):
+            pass
+        raise ValueError(f"{self._field} must give one real number for each x")
+
+
+def from_sympy(field: str, expression: Any, known: Sequence[str]) -> str | Callable[..., Any]:
+    """As a formula if it can be one, since that shows its features."""
+    import sympy
+
+    if isinstance(expression, sympy.Lambda):
+        names = [symbol.name for symbol in expression.variables]
+        names = names if set(names) <= set(known) else list(known[: len(names)])
+        expression = expression(*sympy.symbols(names))
+    try:
+        return parse_formula(field, sympy.sstr(expression), tuple(known)).text
+    except ValueError:
+        symbols = {symbol.name: symbol for symbol in expression.free_symbols}
+        names = [
+            name
+            for name in ("x", "r", "y", "t")
+            if name in known and (name in symbols or name == known[0])
+        ]
+        if unknown := set(symbols) - set(names):
+            raise ValueError(f"{field}: give the symbol {min(unknown)} a value with subs") from None
+        return sympy.lambdify([symbols.get(name, sympy.Symbol(name)) for name in names], expression)
+
+
+def warn_of_a_default_r(field: str, function: Callable[..., Any]) -> None:
+    second = _parameters(function)[1:2]
+    if second and second[0].name == "r" and isinstance(second[0].default, numbers.Real):
+        warnings.warn(
+            f"{field}: the default r={second[0].default} is not used, because a second parameter "
+            "named r gets the distance to the right end; rename it if it means something else",
+            stacklevel=4,
+        )
+
+
+def of_time_alone(field: str, function: Callable[..., Any]) -> Callable[[Any], Any]:
+    """For boundary data, which has no x."""
+    parameters = _parameters(function)
+    if (
+        sum(
+            p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+            for p in parameters
+        )
+        > 1
+    ):
+        raise ValueError(f"{field} must be a function of t alone")
+    by_name = any(
+        p.name == "t" and (k or p.kind == p.KEYWORD_ONLY) for k, p in enumerate(parameters)
+    )
+    return (lambda time: function(t=time)) if by_name else (lambda time: function(time))
+
+
+def needs_time(function: Callable[..., Any]) -> bool:
+    """Whether it has a t that no steady solve can fill: a lone t is x, and a default holds."""
+    parameters = _parameters(function)
+    return len(parameters) > 1 and any(p.name == "t" and p.default is p.empty for p in parameters)
+
+
+def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    unnamed = [inspect.Parameter(f"x{k}", inspect.Parameter.POSITIONAL_ONLY) for k in range(4)]
+    if isinstance(function, np.ufunc):
+        return unnamed[: function.nin]
+    try:
+        signature = inspect.signature(
+            function.pyfunc if isinstance(function, np.vectorize) else function
+        )
+    except (TypeError, ValueError):
+        return unnamed[:1]
+    return list(signature.parameters.values())

@@ -1,0 +1,143 @@
+"""Arithmetic on a value at a place and its change from there, which does not cancel.
+
+With it `1 - x^2` is 2e-50 at 1e-50 from the end, and `x < 0.3` knows its side at any distance.
+"""
+
+import ast
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fracmg.coefficients.formula import Formula, evaluate, heaviside, names_in
+
+_SMALL = 1e-5  # a relative change below which a secant is better than a difference
+_EPS = np.finfo(float).eps
+_HARMLESS = ("exp", "sqrt", "abs")
+_COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal)
+_LESS_ONE: dict[Any, Callable[[Any], Any]] = {
+    np.exp: np.expm1,
+    np.cos: lambda x: -2 * np.sin(x / 2) ** 2,
+    np.cosh: lambda x: 2 * np.sinh(x / 2) ** 2,
+}
+
+
+class OffsetNumber(NamedTuple):
+    value: Any
+    change: Any
+
+
+@lru_cache(maxsize=1024)
+def can_cancel(formula: Formula, moving: frozenset[str]) -> bool:
+    """Whether the rounding of the variables `moving` can spoil its value."""
+    for node in ast.walk(formula.tree):
+        match node:
+            case ast.BinOp(_, ast.Add() | ast.Sub() | ast.Mod()) | ast.Compare():
+                if names_in(node) & moving:
+                    return True
+            case ast.Call(ast.Name(name)) if name not in _HARMLESS and names_in(node) & moving:
+                return True
+    return False
+
+
+def cancels_at(formula: Formula, values: Mapping[str, float]) -> bool:
+    """Whether a part of it is zero there although its operands are not."""
+    found = []
+
+    def apply(function: Callable[..., Any], *numbers: Any) -> Any:
+        result = function(*numbers)
+        left = np.subtract(*numbers) if function in _COMPARISONS else result
+        found.append(abs(left) < 4 * _EPS * min(map(abs, numbers)))
+        return result
+
+    with np.errstate(all="ignore"):
+        evaluate(formula.tree, values, apply)
+    return any(found)
+
+
+def total(number: Any) -> Any:
+    return number.value + number.change if isinstance(number, OffsetNumber) else number
+
+
+class OffsetArithmetic:
+    """An `apply` for `evaluate`. A value whose zero lies within rounding of the place is zero.
+
+    `blur` is that rounding over each point's offset.
+    """
+
+    def __init__(self, blur: Any) -> None:
+        self._blur = blur
+
+    def __call__(self, function: Callable[..., Any], *numbers: Any) -> Any:
+        if not any(isinstance(number, OffsetNumber) for number in numbers):
+            return function(*numbers)
+        parts = [
+            number if isinstance(number, OffsetNumber) else OffsetNumber(number, 0.0)
+            for number in numbers
+        ]
+        a, b = parts[0], parts[-1]
+        match function:
+            case np.add | np.subtract:
+                sum_ = OffsetNumber(function(a.value, b.value), function(a.change, b.change))
+                return self._snapped(sum_, np.abs(a.value))
+            case np.multiply:
+                change = a.change * total(b) + a.value * b.change
+                return _or_plain(OffsetNumber(a.value * b.value, change), total(a) * total(b))
+            case np.divide:
+                value = np.divide(a.value, b.value)
+                change = (a.change - value * b.change) / total(b)
+                small = np.abs(b.change) <= np.abs(b.value) / 2
+                return _or_plain(OffsetNumber(value, change), total(a) / total(b), small)
+            case np.negative | np.positive:
+                return OffsetNumber(function(a.value), function(a.change))
+            case np.abs:
+                return self(np.multiply, a, np.sign(total(a)))
+            case np.where:
+                return _chosen(total(a), *parts[1:])
+            case np.minimum | np.maximum:
+                return _chosen(self(np.less, a, b) == (function is np.minimum), a, b)
+            case np.floor | np.ceil:
+                whole = np.rint(a.value)
+                return whole + function(total(self(np.subtract, a, whole)))
+            case np.mod:
+                periods = self(np.floor, self(np.divide, a, b))
+                return self(np.subtract, a, self(np.multiply, periods, b))
+            case np.power if not isinstance(numbers[1], OffsetNumber):
+                value, ratio = np.power(a.value, b.value), a.change / a.value
+                change = value * np.expm1(b.value * np.log1p(ratio))
+                small = np.abs(ratio) * np.maximum(np.abs(b.value), 1) < 0.5
+                plain, from_zero = total(a) ** b.value, (a.value == 0) & (b.value >= 1)
+                change = np.where(from_zero, plain, change)
+                return _or_plain(OffsetNumber(value, change), plain, small | from_zero)
+        if function in _COMPARISONS:
+            return function(total(self(np.subtract, a, b)), 0)
+        if len(parts) > 1 or function in (np.sign, heaviside):
+            return function(*map(total, parts))
+        return self._smooth(function, a)
+
+    def _smooth(self, function: Callable[..., Any], a: OffsetNumber) -> OffsetNumber:
+        reach, middle = _SMALL * np.minimum(np.abs(a.value), 1), a.value + a.change / 2
+        low, high = middle - reach, middle + reach
+        slope = (function(high) - function(low)) / (high - low)
+        result = self._snapped(
+            OffsetNumber(function(a.value), slope * a.change), np.abs(slope * a.value)
+        )
+        result = _or_plain(result, function(total(a)), np.abs(a.change) < reach)
+        if function not in _LESS_ONE:
+            return result
+        from_zero = (a.value == 0) & (np.abs(a.change) < 0.5)
+        return _chosen(from_zero, OffsetNumber(1.0, _LESS_ONE[function](a.change)), result)
+
+    def _snapped(self, number: OffsetNumber, size: Any) -> OffsetNumber:
+        noise = np.fmax(np.abs(number.change) * self._blur, _EPS * size)
+        is_zero = (np.abs(number.value) <= noise) & (noise < np.inf)
+        return OffsetNumber(np.where(is_zero, 0.0, number.value), number.change)
+
+
+def _chosen(condition: Any, then: OffsetNumber, otherwise: OffsetNumber) -> OffsetNumber:
+    return OffsetNumber(*(np.where(condition, *pair) for pair in zip(then, otherwise, strict=True)))
+
+
+def _or_plain(number: OffsetNumber, plain: Any, valid: Any = True) -> OffsetNumber:
+    return _chosen(valid & np.isfinite(total(number)), number, OffsetNumber(plain, 0.0))

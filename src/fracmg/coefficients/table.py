@@ -1,0 +1,102 @@
+"""A coefficient from measured values."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fracmg.coefficients.features.kinds import JUMP, KINK, Features
+from fracmg.support import checks
+from fracmg.support.arrays import Array
+
+KINDS = ("linear", "steps")
+_SLACK = 1e-9  # of the domain, which the data may miss by rounding
+
+
+class Table:
+    """Values at increasing places `x`, or a pandas Series whose index holds the places.
+
+    With `kind="linear"` straight lines join them. With `"steps"` each holds from its x to the next,
+    and the last to the end of the domain.
+    """
+
+    def __init__(
+        self, x: ArrayLike, values: ArrayLike | None = None, *, kind: str = "linear"
+    ) -> None:
+        self.kind = checks.choice("kind of table", kind, KINDS)
+        if values is None:
+            if not is_series(x):
+                raise ValueError("Table needs x and values, or a pandas Series")
+            x, values = x.index, x  # type: ignore[union-attr, assignment]
+        self.x, self.values = _column("x", x), _column("values", values)
+        if self.x.size != self.values.size:
+            raise ValueError(f"Table has {self.x.size} x but {self.values.size} values")
+        if self.x.size < (least := 2 if kind == "linear" else 1):
+            raise ValueError(f"Table is too short: {kind} needs at least {least} values")
+        if (steps := np.diff(self.x)).size and steps.min() <= 0:
+            k = int((steps <= 0).argmax())
+            fault = "repeated" if steps[k] == 0 else "unsorted"
+            raise ValueError(
+                f"Table: x must be strictly increasing, but entries {k} and {k + 1} are {fault}: "
+                f"{self.x[k]}, {self.x[k + 1]}"
+            )
+
+    def __call__(self, x: ArrayLike) -> Any:
+        if self.kind == "linear":
+            return np.interp(np.asarray(x, dtype=float), self.x, self.values)
+        return self.values[np.maximum(np.searchsorted(self.x, x, side="right") - 1, 0)]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Table) and self._content() == other._content()
+
+    def __hash__(self) -> int:
+        return hash(self._content())
+
+    def __repr__(self) -> str:
+        return f"Table({self.x.size} values from x = {self.x[0]:g} to {self.x[-1]:g}, {self.kind})"
+
+    def _content(self) -> tuple[str, bytes, bytes]:
+        return self.kind, self.x.tobytes(), self.values.tobytes()
+
+
+def is_series(value: object) -> bool:
+    return (
+        type(value).__module__.startswith("pandas")
+        and hasattr(value, "to_frame")
+        and hasattr(value, "index")
+    )
+
+
+def require_cover(field: str, table: Table, domain: tuple[float, float]) -> None:
+    start, end = domain
+    slack = _SLACK * (end - start)
+    if table.x[0] > start + slack or (table.kind == "linear" and table.x[-1] < end - slack):
+        raise ValueError(
+            f"{field}: the table is too short: it runs from x = {table.x[0]:g} to {table.x[-1]:g}, "
+            f"and does not cover the domain [{start:g}, {end:g}]"
+        )
+
+
+def table_features(table: Table) -> Features:
+    steps = np.diff(table.values)
+    if table.kind == "steps":
+        return Features.of(table.x[1:][steps != 0], JUMP)
+    slopes = steps / np.diff(table.x)
+    return Features.of(table.x[1:-1][np.abs(np.diff(slopes)) > 1e-12 * np.abs(slopes[1:])], KINK)
+
+
+def _column(name: str, entries: Any) -> Array:
+    try:
+        if np.asarray(entries).dtype.kind not in "biufO":
+            raise TypeError
+        if hasattr(entries, "to_numpy"):
+            entries = entries.to_numpy(dtype=float, na_value=np.nan)
+        column = np.ma.filled(np.ma.array(entries, dtype=float), np.nan) + 0.0
+    except (TypeError, ValueError):
+        raise ValueError(f"Table: {name} must be real numbers") from None
+    if column.ndim != 1:
+        raise ValueError(f"Table: {name} must be a flat list of numbers")
+    if (missing := ~np.isfinite(column)).any():
+        raise ValueError(f"Table: {name} is missing or not finite at entry {missing.argmax()}")
+    column.setflags(write=False)
+    return column

@@ -1,1 +1,0 @@
-"""The finite volume element scheme: from a problem and a mesh to a linear system."""

@@ -1,0 +1,141 @@
+"""Band-smoothed multigrid with GMRES: the `auto` solver."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fracmg.linear.direct import Factorisation
+from fracmg.linear.flux_form import (
+    reduced_flux_beside_line,
+    reduced_flux_for,
+    reduced_flux_of,
+    straight_line,
+)
+from fracmg.linear.gmres import gmres
+from fracmg.linear.multigrid.diffusivity import with_diffusivity
+from fracmg.linear.multigrid.smoother import band_reach, band_solver
+from fracmg.linear.multigrid.vcycle import Interpolation, Level, coarsenings, level_over, v_cycle
+from fracmg.linear.outcome import Outcome, judged
+from fracmg.operators.load import regroup_load
+from fracmg.operators.products.far_field import LEAN_FROM
+from fracmg.operators.stiffness import DENSE_UP_TO, Scheme, Stiffness, assemble_stiffness
+from fracmg.operators.system import System
+from fracmg.support.arrays import Array, Map
+from fracmg.support.limits import require_memory
+
+TOLERANCE = 1e-10
+MAX_ITERATIONS = 100
+MULTIGRID_BYTES = 900  # for each unknown, with the Krylov vectors
+COARSEST = 256
+ROUGH_TERMS = 5  # products to about 1e-4, which is below what one cycle leaves of an error
+_NESTED_FROM = 2**17  # unknowns; from here, starting from a coarse solve halves the work
+_NESTED_GROUP = 16  # cells in each of that solve's
+_CONTRACTION = 0.1  # what a cycle is trusted to leave of an error, once it is seen to leave less
+
+
+class DiffusionMultigrid:
+    """Levels rediscretised on every second node, smoothed by an exact solve with a band of A."""
+
+    respond: Map  # to a reduced_flux, by one V-cycle
+
+    def __init__(self, stiffness: Stiffness) -> None:
+        scheme = stiffness.scheme
+        require_memory(scheme.n, MULTIGRID_BYTES * scheme.n)
+        self.stiffness, self.schemes = stiffness, [scheme]
+        self._levels: list[Level] = []
+        if scheme.n <= DENSE_UP_TO:
+            self._coarsest = Factorisation(stiffness)
+            self.respond = self._coarsest.respond
+            return
+        unit = replace(scheme, diffusivity=np.broadcast_to(1.0, scheme.n + 1))
+        self.schemes = coarsenings(unit, COARSEST)
+        # Without that level a cycle leaves a little more of an error, in a fifth less memory.
+        skipped = [self.schemes.pop(1)] if scheme.n >= LEAN_FROM - 1 else []
+        *finer, coarsest = [
+            Stiffness(unit, stiffness.flux_matrix).truncated(ROUGH_TERMS),
+            *(assemble_stiffness(coarse, ROUGH_TERMS, COARSEST) for coarse in self.schemes[1:]),
+        ]
+        self._levels = [_level(finer[0], *skipped), *map(_level, finer[1:])]
+        self._coarsest = Factorisation(coarsest)
+        self.respond = with_diffusivity(
+            scheme, partial(v_cycle, self._levels, self._coarsest.solve)
+        )
+
+    def cycle(self, load: Array) -> Array:
+        return self.respond(reduced_flux_of(self.stiffness.scheme, load))
+
+    def solve(
+        self, reduced_flux: Array, tolerance: float, max_iterations: int, size: float = 0
+    ) -> Outcome:
+        """`size` is that of the function which the result corrects, if there is one."""
+        if not self._levels:  # the cycle is a direct solve
+            outcome = self._coarsest.checked_solve(reduced_flux, size, tolerance)
+            if not outcome.cause:
+                return outcome
+
+        def error_of(values: Array) -> Array:
+            return self.respond(reduced_flux - reduced_flux_for(self.stiffness, values))
+
+        def objection(values: Array) -> str:
+            return judged(values, error_of(values), size, tolerance).cause
+
+        iterate = partial(
+            gmres, partial(reduced_flux_for, self.stiffness), self.respond, reduced_flux, tolerance
+        )
+        if reduced_flux.size <= _NESTED_FROM or max_iterations == 1:
+            return iterate(max_iterations, objection)
+        # A coarse solve and two cycles are often all that is needed.
+        guess = with_diffusivity(self.stiffness.scheme, self._coarse_solver())(reduced_flux)
+        guess += (error := error_of(guess))
+        first = np.abs(error).max()
+        del error  # the next product sets the peak of memory
+        error = error_of(guess)
+        contracts = np.abs(error).max() <= _CONTRACTION * first
+        outcome = judged(guess + error, error * (_CONTRACTION if contracts else 1), size, tolerance)
+        if not outcome.cause:
+            return outcome
+        outcome = iterate(max_iterations - 1, objection, start=(guess, error))
+        return outcome._replace(residuals=[1.0, *outcome.residuals])
+
+    def _coarse_solver(self) -> Map:
+        depth = sum(scheme.n > self.schemes[0].n // _NESTED_GROUP for scheme in self.schemes)
+        apply = assemble_stiffness(self.schemes[depth]).__matmul__
+        cycle = partial(v_cycle, self._levels[depth:], self._coarsest.solve)
+
+        def solve(rhs: Array) -> Array:
+            rhs = regroup_load(rhs, self.schemes[0].widths, _NESTED_GROUP)
+            values = gmres(apply, cycle, rhs, tolerance=1e-8, max_iterations=6).values
+            for level in reversed(self._levels[:depth]):
+                values = level.prolong(values)
+            return values
+
+        return solve
+
+
+def solve_auto(system: System, tolerance: float, max_iterations: int) -> Outcome:
+    reduced_flux, size = reduced_flux_beside_line(system)
+    outcome = DiffusionMultigrid(system.stiffness).solve(
+        reduced_flux, tolerance, max_iterations, size
+    )
+    return outcome._replace(values=straight_line(system) + outcome.values)
+
+
+def error_check(system: System, rhs: Array, tolerance: float) -> Callable[[Array], str]:
+    """A second opinion for solvers that stop on a residual, which tiny cells can dominate."""
+    cycle, rise = (
+        DiffusionMultigrid(system.stiffness).cycle,
+        abs(system.end_values[1] - system.end_values[0]),
+    )
+
+    def complaint(values: Array) -> str:
+        return judged(values, cycle(rhs - system.stiffness @ values), rise, tolerance).cause
+
+    return complaint
+
+
+def _level(stiffness: Stiffness, *skipped: Scheme) -> Level:
+    scheme = stiffness.scheme
+    smooth = band_solver(scheme.diagonals(band_reach(scheme.widths)))
+    return level_over(stiffness, smooth, [Interpolation(s.widths) for s in (scheme, *skipped)])

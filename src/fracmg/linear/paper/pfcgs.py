@@ -1,0 +1,51 @@
+"""PFCGS: conjugate gradients squared, with FFT products and a two-block circulant."""
+
+import numpy as np
+from scipy.linalg import norm
+from scipy.sparse.linalg import cgs
+
+from fracmg.linear.multigrid.diffusion import error_check
+from fracmg.linear.outcome import Outcome
+from fracmg.linear.paper.circulant import block_circulant_solver
+from fracmg.linear.paper.toeplitz import ToeplitzStiffness
+from fracmg.operators.system import System, as_linear_operator
+from fracmg.support.arrays import Array
+
+_RESTART_GAIN = 0.1
+
+
+def solve_pfcgs(system: System, tolerance: float, max_iterations: int) -> Outcome:
+    """Stops once the residual has fallen by `tolerance`; restarts if the error is still large."""
+    n, left = system.mesh.n, system.end_values[0]
+    matrix = ToeplitzStiffness(system.stiffness.scheme)
+    operator = as_linear_operator(n, matrix.__matmul__)
+    preconditioner = as_linear_operator(n, block_circulant_solver(matrix))
+    rhs = system.residual_of_constant(left)
+    values, residuals = np.zeros(n), [1.0]
+    if not rhs.any():
+        return Outcome(left + values, [0.0])
+    second_opinion = error_check(system, rhs, tolerance)
+    while True:
+        residual, before = rhs - matrix @ values, len(residuals)
+        size = norm(residual, check_finite=False)  # scipy's tests for a breakdown are absolute
+
+        def record(step: Array, size: float = size, start: Array = values) -> None:
+            left_over = rhs - matrix @ (start + size * step)
+            residuals.append(norm(left_over, check_finite=False) / norm(rhs))
+
+        remaining = max_iterations + 1 - before
+        wanted = tolerance if before == 1 else _RESTART_GAIN
+        step, _ = cgs(
+            operator, residual / size, rtol=wanted, maxiter=remaining, M=preconditioner,
+            callback=record,
+        )  # fmt: skip
+        values = values + size * step
+        if residuals[-1] < tolerance:
+            complaint = second_opinion(values)
+        else:
+            complaint = f"the residual is {residuals[-1]:.1e}, above {tolerance:.1e}"
+        if not complaint:
+            return Outcome(left + values, residuals)
+        if len(residuals) > max_iterations or len(residuals) == before:
+            cause = f"after {len(residuals) - 1} iterations {complaint}"
+            return Outcome(left + values, residuals, cause)

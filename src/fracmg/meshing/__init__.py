@@ -1,0 +1,1 @@
+"""Meshes, their gradings, and the default mesh of a problem."""

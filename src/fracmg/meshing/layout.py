@@ -1,0 +1,143 @@
+"""The shape of a mesh: a piece between each two features, graded towards both."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import expit, roots_legendre
+
+from fracmg.coefficients.features.kinds import JUMP, SINGULAR, SMOOTH, Features, merged
+from fracmg.meshing.mesh import Mesh, checked_unknowns, from_widths, power_increments
+from fracmg.meshing.warp import Warp
+from fracmg.support.arrays import Array, Indices
+from fracmg.support.limits import SMALLEST_CELL
+
+_GRADED_SHARE = 0.85  # a power law all the way would leave the middle q times too coarse
+_BEND = 0.3  # of a piece's nodes: where the smooth map turns from a power to a line
+_SHARE_WITHIN_SCALE = 0.2  # of a piece's nodes lie within the width of a narrow feature at its end
+NO_SCALE = 10.0  # a scale this many times a piece's length asks for nothing
+
+# Widths that sum to 1, from a count, two exponents, and how much of the usual share is graded.
+Shape = Callable[[int, float, float, float], Array]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Arrays with two rows hold the left and the right end of each piece."""
+
+    cuts: Array
+    gradings: Array  # q: the distance from that end grows as the node's number to this power
+    scales: Array  # in lengths of the piece; beyond it, the distance grows geometrically
+    warp: Warp | None = None  # crowds the nodes where plumes go
+    emphasis: float = 1.0  # of the gradings: the share of their usual nodes that they get
+
+    @classmethod
+    def of(cls, features: Features, beta: float, order: float) -> "Layout":
+        """Graded so that each singular term of u is the node's number to the power `order`."""
+        at, smoothness, width = features
+        sizes = np.diff(at)
+        own = np.maximum(order / 2, order / (2 - beta + smoothness))
+        # From afar, a narrow peak or a thin neighbour looks like a point source.
+        beyond = np.array([np.append(np.inf, sizes[:-1]), np.append(sizes[1:], np.inf)])
+        beyond[np.array([smoothness[:-1], smoothness[1:]]) == SMOOTH] = np.inf
+        scales = np.minimum(beyond, [width[:-1], width[1:]]) / sizes
+        reach = np.ceil(4 * np.log(scales.clip(max=1)) / math.log(_SHARE_WITHIN_SCALE)) / 4
+        gradings = np.maximum([own[:-1], own[1:]], np.minimum(reach, order / (1 - beta)))
+        stretched = np.log(scales) - gradings * math.log(_SHARE_WITHIN_SCALE)
+        return cls(at, gradings, np.exp(stretched.clip(max=math.log(NO_SCALE))))
+
+    @property
+    def sizes(self) -> Array:
+        return np.diff(self.cuts) / (self.cuts[-1] - self.cuts[0])
+
+    @property
+    def needs(self) -> Array:
+        """The cells that each piece needs, relative to the others."""
+        own = np.sqrt(self.gradings).mean(axis=0) + np.log1p(1 / self.scales).sum(axis=0) / 2
+        if self.warp is None:
+            return self.sizes + own / own.sum()
+        # Even spacing across the joints that are not graded.
+        graded = self.emphasis * _GRADED_SHARE * (1 - 1 / self.gradings).mean(axis=0)
+        needs = np.diff(self.warp.share(self.cuts)) / (1 - graded)
+        inner = (self.gradings[0, 1:] > 1).any()
+        return needs + inner * (self.gradings > 1).any(axis=0) * own / own.sum()
+
+    def with_joints(self, places: Array) -> "Layout":
+        """With nodes at `places` too, and no grading towards them."""
+        cuts = merged(
+            [Features.of(self.cuts, SINGULAR), Features.of(places, JUMP)],
+            (self.cuts[0], self.cuts[-1]),
+        ).at
+        old = (np.searchsorted(self.cuts, cuts[:-1], side="right") - 1).clip(max=self.cuts.size - 2)
+        kept = np.array([cuts[:-1] == self.cuts[old], cuts[1:] == self.cuts[old + 1]])
+        scales = np.minimum(
+            self.scales[:, old] * (np.diff(self.cuts)[old] / np.diff(cuts)), NO_SCALE
+        )
+        gradings = np.where(kept, self.gradings[:, old], 1)
+        return replace(self, cuts=cuts, gradings=gradings, scales=np.where(kept, scales, NO_SCALE))
+
+    def fitted(self, n: int) -> Mesh:
+        """The mesh with n unknowns, graded no more steeply than doubles allow."""
+        counts = _shared_out(checked_unknowns(n) + 1, self.needs)
+        room = 1000 * SMALLEST_CELL / (self.sizes * self.scales.clip(max=1))
+        steepest = np.log(room) / -np.log(np.maximum(2, _GRADED_SHARE * counts / 2))
+        gradings = np.minimum(self.gradings, steepest.clip(min=1))
+        return replace(self, gradings=gradings).mesh(counts, _powers_and_line)
+
+    def mesh(self, cells: Indices, shape: Shape) -> Mesh:
+        joints = np.append(0, cells.cumsum())
+        widths = np.empty(joints[-1])
+        kinds: dict[tuple[int, float, float], list[int]] = {}
+        for piece, kind in enumerate(zip(cells.tolist(), *self.gradings.tolist(), strict=True)):
+            kinds.setdefault(kind, []).append(piece)
+        for (count, q_left, q_right), alike in kinds.items():
+            pieces = np.array(alike)
+            shares = shape(count, q_left, q_right, self.emphasis)
+            shares = _stretched(shares, *self.scales[:, pieces, None])
+            if self.warp:
+                shares = self.warp.applied(shares, self.cuts[pieces], self.cuts[pieces + 1])
+            widths[joints[pieces, None] + np.arange(count)] = self.sizes[pieces, None] * shares
+        mesh = from_widths(np.maximum(widths, SMALLEST_CELL))
+        return replace(mesh, cuts=self.cuts, joints=joints) if cells.size > 1 else mesh
+
+
+def _shared_out(total: int, needs: Array) -> Indices:
+    """Whole numbers of at least 1, in proportion to `needs` as far as that allows."""
+    stops = np.rint((total - needs.size) * needs.cumsum() / needs.sum()).astype(int)
+    return 1 + np.diff(stops, prepend=0)
+
+
+def _powers_and_line(cells: int, q_left: float, q_right: float, emphasis: float) -> Array:
+    """Most nodes as t^q from each end and the rest uniform, joined C¹."""
+    t = np.minimum(2 * np.arange(cells + 1) / cells, 1) / (emphasis * _GRADED_SHARE)
+    uniform = np.diff(np.maximum(t, 1))
+    halves = {q: power_increments(np.minimum(t, 1), q) / q + uniform for q in {q_left, q_right}}
+    widths = halves[q_left] + halves[q_right][::-1]
+    return widths / widths.sum()
+
+
+def smooth_shape(cells: int, q_left: float, q_right: float, emphasis: float) -> Array:
+    """An analytic map, on which the error has an expansion in the number of cells."""
+    points, weights = _gauss(12 if cells < 256 else 4 if cells < 4096 else 2)
+    logs = np.log(np.tanh((np.arange(cells) + points[:, None]) / (cells * emphasis * _BEND)))
+    widths = weights @ np.exp((q_left - 1) * logs + (q_right - 1) * logs[::-1, ::-1])
+    return widths / widths.sum()
+
+
+@lru_cache
+def _gauss(count: int) -> tuple[Array, Array]:
+    points, weights = roots_legendre(count)
+    return (points + 1) / 2, weights
+
+
+def _stretched(shares: Array, left: Array, right: Array) -> Array:
+    """The widths after a map that makes log((x + left) / (1 - x + right)) linear in the old x."""
+    plain = np.minimum(left, right) >= 0.999 * NO_SCALE
+    if plain.all():
+        return shares
+    span = np.log1p(1 / left) + np.log1p(1 / right)
+    odds = np.log(left / (1 + right)) + span * np.append(0, shares.cumsum())
+    steps = expit(odds[:, 1:]) * expit(-odds[:, :-1]) * -np.expm1(-span * shares)
+    return np.where(plain, shares, steps / steps.sum(axis=1, keepdims=True))

@@ -1,1 +1,0 @@
-"""What is solved and where: problems, formulas and meshes."""

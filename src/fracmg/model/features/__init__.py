@@ -1,1 +1,0 @@
-"""Where a coefficient jumps, kinks, peaks or is singular."""

@@ -1,0 +1,1 @@
+"""The discretisation: from an equation and its meshes to a linear system."""

@@ -1,0 +1,1 @@
+"""Fast products with the dense flux matrix W."""

@@ -1,0 +1,81 @@
+"""The exact entries of W between leaves that are too close for an expansion."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.sparse import bsr_array
+
+from fracmg.operators.kernel import remote_flux, self_flux
+from fracmg.operators.products.clusters import Pairs
+from fracmg.support.arrays import Array, Indices, chunks
+from fracmg.support.threads import in_parallel
+
+
+@dataclass(frozen=True, eq=False)
+class NearField:
+    """The three arrays of a block sparse row matrix."""
+
+    blocks: Array
+    columns: Indices
+    row_starts: Indices
+
+    def rows(self, leaves: slice) -> bsr_array:
+        """The rows of some leaves, as a matrix that shares the memory of the blocks."""
+        starts = self.row_starts[leaves.start : leaves.stop + 1]
+        held, size = slice(starts[0], starts[-1]), self.blocks.shape[1]
+        # Built from a buffer, since scipy copies a view that is a small part of its array.
+        blocks = np.asarray(self.blocks[held].data)
+        shape = ((starts.size - 1) * size, (self.row_starts.size - 1) * size)
+        return bsr_array((blocks, self.columns[held], starts - starts[0]), shape=shape)
+
+
+def build_near_field(cells: Array, pairs: Pairs, beta: float, gamma: float) -> NearField:
+    """`cells` holds the widths, a row for each leaf."""
+    leaves, size = cells.shape
+    own = np.arange(leaves)
+    rows = np.concatenate([pairs.right, own, pairs.left])
+    columns = np.concatenate([pairs.left, own, pairs.right])
+    order = rows.argsort(kind="stable")
+    slots = np.empty_like(order)
+    slots[order] = np.arange(order.size)
+    behind, diagonal, ahead = np.split(slots, [pairs.gap.size, pairs.gap.size + leaves])
+
+    # Each sum of widths is a product with a constant matrix, which is faster than broadcasting.
+    within, forward, backward, spread = _summing_matrices(size)
+    weights = np.where(np.tri(size), gamma, 1 - gamma).ravel()
+    blocks = np.empty((order.size, size * size))
+
+    def fill_own(part: slice) -> None:
+        block = remote_flux(cells[part] @ within, cells[part] @ spread, beta)
+        block *= weights
+        block[:, :: size + 1] = self_flux(cells[part], beta)
+        blocks[diagonal[part]] = block
+
+    def fill_pair(part: slice) -> None:
+        left, right = cells[pairs.left[part]], cells[pairs.right[part]]
+        lengths = np.concatenate([left, pairs.gap[part, None], right], axis=1)
+        blocks[ahead[part]] = (1 - gamma) * remote_flux(lengths @ forward, right @ spread, beta)
+        blocks[behind[part]] = gamma * remote_flux(lengths @ backward, left @ spread, beta)
+
+    in_parallel(fill_own, chunks(leaves, size**2))
+    in_parallel(fill_pair, chunks(pairs.gap.size, size**2))
+    row_starts = np.append(0, np.bincount(rows).cumsum())
+    return NearField(blocks.reshape(-1, size, size), columns[order], row_starts)
+
+
+@cache
+def _summing_matrices(size: int) -> tuple[Array, Array, Array, Array]:
+    """Matrices that take widths to a flat block [i, j] of distances, or of the widths h_j.
+
+    The first is for one leaf; the next two are for a leaf, a gap and a leaf, in each direction.
+    """
+    k, i, j = np.ogrid[: 2 * size + 1, : 2 * size + 1, : 2 * size + 1]
+    distance = (k == i) / 2 + ((np.minimum(i, j) < k) & (k < np.maximum(i, j)))
+    left, right = slice(size), slice(size + 1, None)
+    return (
+        distance[left, left, left].reshape(size, -1),
+        distance[:, left, right].reshape(2 * size + 1, -1),
+        distance[:, right, left].reshape(2 * size + 1, -1),
+        np.tile(np.eye(size), size),
+    )

@@ -1,0 +1,1 @@
+"""What is solved: problems as users state them, their ends, and the equation that they make."""

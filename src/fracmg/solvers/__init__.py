@@ -1,1 +1,0 @@
-"""Solvers for the discrete system, and `solve`, which drives them."""

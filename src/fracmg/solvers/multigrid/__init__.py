@@ -1,1 +1,0 @@
-"""The `auto` solver. `solver` holds the method, and `interface` its public face."""

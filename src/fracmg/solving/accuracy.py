@@ -1,0 +1,182 @@
+"""Solving to a wanted accuracy, on nested meshes whose solutions are extrapolated."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fracmg.linear.methods import METHODS
+from fracmg.meshing.layout import Layout, smooth_shape
+from fracmg.meshing.mesh import Mesh
+from fracmg.solving.extrapolation import Estimate, Tableau, refined
+from fracmg.solving.space import Report, Settings, Space
+from fracmg.support.arrays import Array, Indices
+from fracmg.support.limits import SMALLEST_CELL, require_memory
+
+_FIRST_CELLS = 128, 16  # along an axis, in one dimension and in two
+_FIRST_CELLS_OF_A_PIECE, _PILOT_CELLS_OF_A_PIECE = 8, 24
+_SETTLED_LEVEL = 7  # on coarser meshes the error may pause before it falls
+_STEEPEST = 40, 76  # gradings whose smallest cell is within doubles at 2²¹ cells, and at 2¹⁴
+_ROUNDING = 2e-15  # of the solution's size
+_TIGHTEST = 1e-13
+_NODAL_SHARE = 0.7  # of the accuracy, at most; the rest is for the lines between the nodes
+_FIRST_TIME_TOLERANCE = 1e-3
+_TIGHTENING = 4  # of the time tolerance at each level, so that the changes show its error too
+
+Cells = list[Indices]  # for each axis, those of each piece
+
+
+def solve_to_accuracy(space: Space, accuracy: float, settings: Settings, report: Report) -> Any:
+    """Refine until the error is below `accuracy`; if it cannot be, the result has a cause."""
+    layouts = _layouts(space, settings.solver)
+    axes, piece = len(layouts), int(layouts[0].sizes.argmax())
+    if space.times is not None:
+        settings = settings._replace(tolerance=settings.tolerance or _FIRST_TIME_TOLERANCE)
+    adjustable = settings.tolerance is None
+
+    def meshes_of(cells: Cells) -> list[Mesh]:
+        return [
+            layout.mesh(counts, smooth_shape) for layout, counts in zip(layouts, cells, strict=True)
+        ]
+
+    def pivot_of(cells: Cells) -> int:
+        return int(cells[0][:piece].sum() + cells[0][piece] // 2)
+
+    cells = _first_cells(space, layouts, settings)
+    values, besides, masses = (Tableau(_orders(space.betas)) for _ in range(3))
+    tries: list[tuple[Estimate, Any]] = []
+    while (
+        result := space.compute(meshes := meshes_of(cells), settings, lambda _: None)[0]
+    ).converged:
+        halves = [counts // 2 for counts in cells]
+        for tableau, new in (
+            (values, result.u),
+            (besides, space.beside_u(result, pivot_of(cells))),
+        ):
+            tableau.add(new, [_refined(old, halves, [2] * axes) for old in tableau.row])
+        masses.add(getattr(result, "mass", np.zeros(1)), masses.row)
+        size = np.abs(result.u).max()
+        terms, error, bound = values.best(max(_ROUNDING * size, min(accuracy / 10, 1e-12 * size)))
+        floor = max(_ROUNDING * size, np.ptp(result.u) * SMALLEST_CELL ** (1 - max(space.betas)))
+        estimate = Estimate(terms, max(error, floor), max(bound, 3 * floor))
+        tries.append((estimate, replace(result, error_estimate=estimate.error)))
+
+        u, room = (
+            values.row[terms],
+            (accuracy - min(estimate.bound, _NODAL_SHARE * accuracy)) / axes,
+        )
+        sags = [_sags(np.moveaxis(u, k - axes, -1), meshes[k], cells[k]) for k in range(axes)]
+        parts = [np.ceil(np.sqrt(sag / room).clip(1, space.most_drawn)).astype(int) for sag in sags]
+        drawn = [split * counts for split, counts in zip(parts, cells, strict=True)]
+        found = (
+            replace(tries[-1][1], mass=masses.row[terms])
+            if space.times is not None
+            else tries[-1][1]
+        )
+        if estimate.bound <= _NODAL_SHARE * accuracy and _count(drawn) <= space.most_drawn:
+            # On a mesh so fine that straight lines between its nodes keep the accuracy.
+            require_memory(_count(drawn), (200 + 50 * u.size / _count(cells)) * _count(drawn))
+            u, beside = (_refined(array, cells, parts) for array in (u, besides.row[terms]))
+            return space.resampled(found, meshes_of(drawn), u, beside, pivot_of(drawn))
+        tries[-1] = estimate, space.resampled(found, meshes, u, besides.row[terms], pivot_of(cells))
+        errors, relative = [attempt.error for attempt, _ in tries], accuracy / size if size else 1
+        cells = [2 * counts for counts in cells]
+        if reason := _hopeless(space, errors, relative, cells, _count(drawn), settings.solver):
+            break
+        report(min(1, accuracy / estimate.bound) ** (1 / 3))  # at the rate of a third order
+        if space.times is not None:
+            tolerance = min((settings.tolerance or 1) / _TIGHTENING, relative)
+            settings = settings._replace(tolerance=max(_TIGHTEST, tolerance))
+        elif adjustable:
+            tolerance = min(METHODS[settings.solver].tolerance, max(_TIGHTEST, relative / 100))
+            settings = settings._replace(tolerance=tolerance)
+    else:
+        reason = f"at n = {_sizes(cells)}, {result.cause}"
+    cause = f"accuracy {accuracy:g} cannot be reached: {reason}"
+    if estimated := [(estimate, found) for estimate, found in tries if estimate.bound < math.inf]:
+        estimate, result = min(estimated, key=lambda attempt: attempt[0].bound)
+        n = " × ".join(str(nodes - 2) for nodes in result.u.shape[-axes:])
+        cause += f"; the best error is about {estimate.error:.1e}, at n = {n}"
+    return replace(result, cause=cause)
+
+
+def _layouts(space: Space, solver: str) -> list[Layout]:
+    order = 4 if solver in ("auto", "direct") else 2  # the paper's solvers need the milder grading
+    return [
+        replace(layout, gradings=layout.gradings.clip(max=np.clip(2 / (1 - beta), *_STEEPEST)))
+        for layout, beta in zip(space.layouts(order), space.betas, strict=True)
+    ]
+
+
+def _orders(betas: tuple[float, ...]) -> tuple[float, ...]:
+    """The first three in the error's expansion; two that nearly agree count as one."""
+    low, high = min(betas), max(betas)
+    return (1 + low, 1 + high, 2) if high - low > 0.05 else (1 + (low + high) / 2, 2, 2 + low)
+
+
+def _first_cells(space: Space, layouts: list[Layout], settings: Settings) -> Cells:
+    """Even counts for the coarsest mesh. A first solve shows where u hardly varies."""
+
+    def shared(needs: Array, total: float) -> Indices:
+        return 2 * np.ceil(needs / needs.sum() * total / 2).astype(int)
+
+    needs = [layout.needs for layout in layouts]
+    if len(layouts) == 1 and 4 < needs[0].size < space.most_cells / 256 and not layouts[0].warp:
+        cells = shared(needs[0], _PILOT_CELLS_OF_A_PIECE * needs[0].size)
+        mesh = layouts[0].mesh(cells, smooth_shape)
+        pilot, _ = space.compute([mesh], settings, lambda _: None)
+        if pilot.converged and (sags := _sags(pilot.u, mesh, cells)).any():
+            bends = (sags * cells**2) ** (1 / 3)
+            needs = [bends / bends.sum() + 0.2 * needs[0] / needs[0].sum()]
+    least = _FIRST_CELLS[len(layouts) - 1]
+    return [shared(each, max(least, _FIRST_CELLS_OF_A_PIECE * each.size)) for each in needs]
+
+
+def _refined(values: Array, cells: Cells, parts: list[Any]) -> Array:
+    """Along the last axes, one after another."""
+    for k in range(-len(cells), 0) if values.size else ():
+        values = np.moveaxis(refined(np.moveaxis(values, k, -1), cells[k], parts[k]), -1, k)
+    return values
+
+
+def _sags(u: Array, mesh: Mesh, cells: Indices) -> Array:
+    """For each piece, a bound on the distance between u and the lines through its nodal values."""
+    before, after = mesh.widths[::2], mesh.widths[1::2]
+    chord = u[..., :-2:2] + before / (before + after) * np.diff(u[..., ::2])
+    sags = np.abs(u[..., 1::2] - chord).reshape(-1, before.size).max(axis=0)
+    # These are the sags of the coarser mesh, which are 4 times as large.
+    return np.maximum.reduceat(sags, (cells.cumsum() - cells) // 2) / 3
+
+
+def _hopeless(
+    space: Space,
+    errors: list[float],
+    relative_accuracy: float,
+    cells: Cells,
+    drawn: int,
+    solver: str,
+) -> str:
+    """Why going on to `cells` is of no use, if it is not."""
+    if len(errors) >= 3 and relative_accuracy < 5 * _ROUNDING:
+        return "it is below the rounding error of doubles"
+    if len(errors) > _SETTLED_LEVEL and min(errors[-2:]) > min(errors[:-3]) / 1.5:
+        return "the error has stopped falling"
+    is_settled = len(errors) > _SETTLED_LEVEL // len(cells) and errors[-1] < errors[-2] / 2
+    if is_settled and drawn > 2 ** len(cells) * space.most_drawn:
+        return f"it needs more than {space.most_drawn - 1:,} nodes"
+    if _count(cells) > space.most_cells:
+        return f"it needs more than {space.most_cells - 1:,} unknowns"
+    try:
+        space.require_room(solver, [int(counts.sum()) - 1 for counts in cells])
+    except ValueError as refusal:
+        return str(refusal)
+    return ""
+
+
+def _count(cells: Cells) -> int:
+    return math.prod(int(counts.sum()) for counts in cells)
+
+
+def _sizes(cells: Cells) -> str:
+    return " × ".join(str(counts.sum() - 1) for counts in cells)

@@ -1,0 +1,1 @@
+"""What every other package uses: arrays, points, argument checks, limits, threads and progress."""
