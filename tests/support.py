@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from fracmg import Mesh, Problem
-from fracmg.meshing.default import auto_mesh
-from fracmg.problem.equation import Survey
+from fracmg.meshing.default import default_mesh
+from fracmg.problem.equation import Equation
 from fracmg.study import load_results
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -28,7 +28,7 @@ def _from_widths(widths):
 
 
 MESHES = {
-    "auto": lambda beta, n: auto_mesh(Survey(Problem(beta)), n),
+    "auto": lambda beta, n: default_mesh(Equation(Problem(beta)), n),
     "uniform": lambda beta, n: Mesh.uniform(n),
     "graded": lambda beta, n: Mesh.graded(n, _steepest(beta, n)),
     "capped": lambda beta, n: Mesh.graded(n, _steepest(beta, n), (0.1, 0.05), cap=1e-16),

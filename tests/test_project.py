@@ -1,5 +1,6 @@
 """The rules that hold the project together."""
 
+import graphlib
 import re
 import subprocess
 import sys
@@ -22,12 +23,14 @@ LAYERS = [
     "linear",
     "solving",
     "analysis",
+    "files",
     "study",
     "report",
     "paper",
     "runner",
     "commands",
 ]
+SOURCES = list((ROOT / "src" / "fracmg").rglob("*.py"))
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -42,6 +45,24 @@ def test_imports_run_one_way(layer):
         "locations",
         "version",
     }
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    imports = {}
+    for path in SOURCES:
+        name = ".".join(path.relative_to(ROOT / "src").with_suffix("").parts)
+        found = re.findall(r"from (fracmg[\w.]*) import (\w*)", path.read_text("utf-8"))
+        imports[name] = {target for pair in found for target in (pair[0], ".".join(pair))}
+    assert set(graphlib.TopologicalSorter(imports).static_order()) >= set(imports)
+
+
+def test_a_folder_can_be_taken_in_at_a_glance():
+    folders = [path.parent for path in SOURCES if path.stem != "__init__"]
+    assert max(map(folders.count, folders)) <= 15
+
+
+def test_any_is_kept_for_data_that_are_parsed_or_stored():
+    assert sum(len(re.findall(r"\bAny\b", path.read_text("utf-8"))) for path in SOURCES) <= 100
 
 
 def test_the_library_loads_no_workflow_machinery():

@@ -8,10 +8,10 @@ from fracmg.coefficients.table import Table
 from fracmg.linear.interface import Multigrid
 from fracmg.linear.outcome import ConvergenceError
 from fracmg.meshing.mesh import Mesh
-from fracmg.operators.system import System, assemble
+from fracmg.operators.assembly import assemble
+from fracmg.operators.system import System
 from fracmg.problem.ends import Flux, Outflow
-from fracmg.problem.line import Problem
-from fracmg.problem.rectangle import Problem2D
+from fracmg.problem.problems import Problem, Problem2D
 from fracmg.solving.driver import evolve, solve
 from fracmg.solving.evolution import Evolution
 from fracmg.solving.solution import Solution

@@ -2,7 +2,7 @@
 
 import math
 
-from fracmg.problem.line import Problem
+from fracmg.problem.problems import Problem
 
 __all__ = ["bump", "power", "ramp", "smooth"]
 

@@ -10,15 +10,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from fracmg import Problem, Table
-from fracmg.problem.equation import Survey
-from fracmg.problem.line import profile_of
+from fracmg.problem.equation import Equation
+from fracmg.problem.problems import coefficient_of
 from fracmg.support.points import Points
 
 X = sympy.Symbol("x")
 
 
 def inner_features(source):
-    return Survey(Problem(0.5, source=source)).features.pick(slice(1, -1))
+    return Equation(Problem(0.5, source=source)).features[0].pick(slice(1, -1))
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_a_scan_finds_a_peak_and_its_width(place, exponent):
 )
 def test_a_formula_is_exact_near_an_end(formula, domain, end, expected):
     point = Points(np.array([float(end)]), np.array([1e-50 if end == domain[0] else -1e-50]))
-    value = profile_of(Problem(0.5, source=formula, domain=domain), "source")(point)
+    value = coefficient_of(Problem(0.5, source=formula, domain=domain), "source")(point)
     assert_allclose(value, expected, rtol=1e-9)
 
 
@@ -89,7 +89,7 @@ def test_a_formula_is_exact_near_an_end(formula, domain, end, expected):
 )
 def test_functions_of_other_libraries(source):
     x = np.array([0.2, 0.7])
-    assert_allclose(profile_of(Problem(0.5, source=source), "source")(Points.at(x)), np.exp(x))
+    assert_allclose(coefficient_of(Problem(0.5, source=source), "source")(Points.at(x)), np.exp(x))
 
 
 def test_a_default_for_r_is_warned_of():

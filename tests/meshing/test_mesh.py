@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from fracmg import Mesh, Problem
-from fracmg.meshing.default import auto_mesh
-from fracmg.problem.equation import Survey
+from fracmg.meshing.default import default_mesh
+from fracmg.problem.equation import Equation
 
 EPS = [(0.1, 0.05), (0.2, 0.05), (0.25, 0), (0.45, 0.05), (0.5, 0), (1, 0)]
 
@@ -67,13 +67,13 @@ def test_widths_and_distances_agree(n, q_left, q_right):
 @pytest.mark.parametrize("n", [1, 2, 3, 4, 15, 100, 10**5])
 @pytest.mark.parametrize("beta", [1e-12, 0.5, 0.99, 1 - 1e-12])
 def test_default_mesh_exists_for_any_beta(beta, n):
-    mesh = auto_mesh(Survey(Problem(beta)), n)
+    mesh = default_mesh(Equation(Problem(beta)), n)
     assert mesh.n == n
     assert mesh.widths.sum() == pytest.approx(1)
 
 
 def test_default_mesh_is_graded_towards_jumps_of_the_diffusivity():
-    mesh = auto_mesh(Survey(Problem(0.8, diffusivity="1 + x + 5 * (0.3 < x < 0.6)")), 511)
+    mesh = default_mesh(Equation(Problem(0.8, diffusivity="1 + x + 5 * (0.3 < x < 0.6)")), 511)
     for jump in (0.3, 0.6):
         assert mesh.widths[np.abs(mesh.x[1:] - jump) < 1e-12].min() < 1e-15
 

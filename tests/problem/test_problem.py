@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from fracmg import Problem
 from fracmg.coefficients.formula import parse_formula
-from fracmg.problem.line import profile_of
+from fracmg.problem.problems import coefficient_of
 from fracmg.support.points import Points
 
 X = np.array([0.1, 0.5, 0.8])
@@ -19,7 +19,7 @@ def source_at(source, x=X, r=1 - X, **others):
     problem = Problem(0.25, 0.75, source, **others)
     start, end = problem.domain
     points = Points(np.where(x <= r, start, end), (end - start) * np.where(x <= r, x, -r))
-    return profile_of(problem, "source")(points)
+    return coefficient_of(problem, "source")(points)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 from fracmg.analysis.errors import nodal_errors
 from fracmg.linear.outcome import ConvergenceError
 from fracmg.meshing.mesh import Mesh
-from fracmg.problem.line import Problem
+from fracmg.problem.problems import Problem
 from fracmg.solving.driver import solve
 from fracmg.solving.solution import Solution
 from fracmg.support import checks

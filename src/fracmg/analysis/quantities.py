@@ -1,12 +1,11 @@
 """What a modeller asks of a solution."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy.linalg import norm
 
-from fracmg.solving.evolution import Evolution
+from fracmg.solving.evolution import Evolution, Result
 from fracmg.solving.solution import Solution
 from fracmg.solving.solution2d import Solution2D
 from fracmg.support.arrays import Array
@@ -48,7 +47,7 @@ def place_of_peak(x: Array, widths: Array, u: Array) -> float:
     )
 
 
-def sampled(result: Any, where: Mapping[str, Array]) -> Array:
+def sampled(result: Result, where: Mapping[str, Array]) -> Array:
     """u at points given by x, and by y and t if it has them; NaN outside the domain."""
     inside, places = np.True_, []
     for name, (start, end) in zip("xy", np.reshape(result.problem.domain, (-1, 2)), strict=False):
@@ -58,7 +57,7 @@ def sampled(result: Any, where: Mapping[str, Array]) -> Array:
     return np.where(inside, result(*places, *times), np.nan)
 
 
-def misfit(solution: Any, observations: Mapping[str, Array]) -> float:
+def misfit(solution: Result, observations: Mapping[str, Array]) -> float:
     """The weighted root mean square difference."""
     weights = observations["weight"] / observations["weight"].max()
     differences = sampled(solution, observations) - observations["u"]

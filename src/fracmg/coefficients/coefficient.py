@@ -1,18 +1,22 @@
-"""One form for coefficients given as numbers, text, tables or Python functions."""
+"""One form for a coefficient on any axes, whether it is a number, text, a table or a function.
+
+A coefficient is evaluated on the tensor product of one set of `Points` for each of its axes, so
+its values have one array axis for each. A point is a place plus an offset that may be far below
+the place's rounding. The values come from the rounded sums, and are then redone where that
+rounding would show: a formula by offset arithmetic, and anything else by continuation.
+"""
 
 import ast
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from fracmg.coefficients.continuation import continued, mend
-from fracmg.coefficients.features.kinds import SINGULAR, Features, merged
-from fracmg.coefficients.features.of_formula import formula_features
-from fracmg.coefficients.features.of_function import function_features
-from fracmg.coefficients.formula import Formula, evaluate, parse_formula
+from fracmg.coefficients.formula import Formula, evaluate, names_in, parse_formula
 from fracmg.coefficients.functions import Function, from_sympy, of_time_alone
 from fracmg.coefficients.offset_arithmetic import (
     OffsetArithmetic,
@@ -22,258 +26,264 @@ from fracmg.coefficients.offset_arithmetic import (
     total,
 )
 from fracmg.coefficients.point_masses import root_of, terms_of
-from fracmg.coefficients.table import Table, require_cover, table_features
+from fracmg.coefficients.table import Table, is_series, require_cover
 from fracmg.support import checks
 from fracmg.support.arrays import Array
 from fracmg.support.points import SAME_PLACE, Points, rounding_of
 
-Coefficient = float | str | Table | Callable[..., Any]
-Domain = tuple[float, float]
+CoefficientLike = float | str | Table | Callable[..., object]
+Interval = tuple[float, float]
+Box = tuple[Interval, ...]  # an interval for each axis
 
 POSITIVE = ("diffusivity",)
-WITH_MASSES = ("source", "initial")
+_WITH_MASSES = ("source", "initial")
 # Shares of the domain, from an end or a feature.
 _BLUR = 1e-7  # within which a non-number is taken for rounding: 1 - cos(x) is 0 up to 1e-8
 _NO_LAYER = 1e-14  # and K = 0 too; further out it may be a barrier that was meant
-_NO_UNDERFLOW = 1e-75  # of a fourth power, whose noise would pass for features
+_SOMEWHERE = 0.3090169944  # of an axis: a place that no formula singles out
 
 
 class Masses(NamedTuple):
+    """Point masses: their places as [mass, axis], and their weights."""
+
     at: Array
     weights: Array
 
 
-@dataclass(frozen=True)
-class Profile:
-    """A coefficient along a domain. This class is a constant; its subclasses vary."""
+@dataclass(frozen=True, eq=False)
+class Coefficient:
+    """A function of the `axes`. Any other variable, such as the time, is held in `constants`."""
 
-    field: str
-    form: Any
-    domain: Domain
-    constants: Mapping[
-        str, float
-    ]  # the numbers that a formula may name; t and y too, where they are fixed
-    axis: str = "x"
+    field: str  # its name in messages
+    form: float | Formula | Function | Table
+    axes: tuple[str, ...]
+    domain: Box
+    constants: Mapping[str, float]
+    arguments: tuple[str, str]  # the variables that a function gets; a table runs along the first
+
+    @classmethod
+    def of(
+        cls,
+        field: str,
+        given: object,
+        axes: tuple[str, ...],
+        domain: Box,
+        constants: Mapping[str, float],
+    ) -> "Coefficient":
+        """Check what a user has `given`. On a line it may also use r, the distance to the right."""
+        names = ("x", "r") if axes == ("x",) else axes
+        if type(given).__module__.startswith("sympy"):
+            given = from_sympy(field, given, (*names, *constants))
+        form: float | Formula | Function | Table
+        if isinstance(given, str):
+            form = parse_formula(field, given, (*names, *constants))
+        elif isinstance(given, Table) or is_series(given):
+            form = _checked_table(field, given, domain[0])
+        elif callable(given):
+            function = of_time_alone(field, given) if axes == ("t",) else given
+            form = Function(field, function, timed="t" in constants, planar=len(axes) == 2)
+        else:
+            form = (checks.positive if field in POSITIVE else checks.real)(field, given)
+        coefficient = cls(field, form, axes, domain, constants, (names[0], names[-1]))
+        with checks.blaming(field):
+            _ = coefficient.masses
+        return coefficient
 
     @property
-    def moving(self) -> frozenset[str]:
-        return frozenset({"x", "r"} if self.axis == "x" else {self.axis})
+    def constant(self) -> float | None:
+        """Its value, if it was given as a number."""
+        return self.form if isinstance(self.form, float) else None
 
     @property
     def is_zero(self) -> bool:
-        return self.is_constant and self.form == 0
+        return self.constant == 0
 
     @property
     def varies_in_time(self) -> bool:
-        return False
-
-    def fixing(self, **constants: float) -> "Profile":
-        return replace(self, constants={**self.constants, **constants})
-
-    @property
-    def is_constant(self) -> bool:
-        return type(self) is Profile
+        if isinstance(self.form, Formula):
+            return "t" in self.form.names
+        if isinstance(self.form, Function) and self.form.takes_t:
+            return True
+        return "t" in self.arguments and self.constant is None
 
     @property
     def is_thread_safe(self) -> bool:
-        return not isinstance(self, _OfFunction)
+        return not isinstance(self.form, Function)  # users' code may not be
 
     @cached_property
     def masses(self) -> Masses:
-        return Masses(np.empty(0), np.empty(0))
+        has_deltas = isinstance(self.form, Formula) and "delta" in self.form.calls
+        terms = terms_of(self.form.tree) if isinstance(self.form, Formula) and has_deltas else []
+        rows = np.reshape([self._mass(*t) for t in terms if t.arguments], (-1, len(self.axes) + 1))
+        return Masses(rows[:, :-1], rows[:, -1])
 
-    def __call__(self, points: Points, *, finite: bool = True) -> Array:
-        """The values at a flat array of points, each on its own side of its base."""
+    def fixing(self, **values: float) -> "Coefficient":
+        """The section on which these variables are constant. An axis among them is dropped."""
+        if "x" in values and self._knows_r:
+            values["r"] = self.domain[0][1] - values["x"]
+        kept = {axis: side for axis, side in self._sides.items() if axis not in values}
+        constants = {**self.constants, **values}
+        return replace(self, axes=tuple(kept), domain=tuple(kept.values()), constants=constants)
+
+    def __call__(self, *points: Points, finite: bool = True) -> Array:
+        """The checked values on the product of flat sets of points, one set for each axis.
+
+        Each point is taken on its own side of its base. With two axes, the result has size 1 along
+        one on which it does not depend. With `finite=False` non-numbers are let through.
+        """
         with np.errstate(all="ignore"):
-            values, length = self._values(points), self.domain[1] - self.domain[0]
-            if not np.isfinite(values).all():
-                mend(
-                    self._values, points, values, lambda v: ~np.isfinite(v), _BLUR * length, length
+            values = self._values(*points)
+            if len(points) == 1:
+                self._mend(points[0], values)
+        for demand, is_met in (
+            ("finite", np.isfinite(values) if finite else np.True_),
+            ("positive", ~(values <= 0) if self.field in POSITIVE else np.True_),
+        ):
+            if not is_met.all():
+                index = np.unravel_index(is_met.argmin(), values.shape)
+                place = ", ".join(
+                    f"{axis} = {along.x[k]:.6g}"
+                    for axis, along, k in zip(self.axes, points, index, strict=True)
                 )
-            if self.field in POSITIVE and (values == 0).any():
-                mend(self._values, points, values, lambda v: v == 0, _NO_LAYER * length, length)
-        if finite and not (met := np.isfinite(values)).all():
-            self._refuse("finite", met, values, points.x)
-        if self.field in POSITIVE and not (met := ~(values <= 0)).all():
-            self._refuse("positive", met, values, points.x)
+                raise ValueError(
+                    f"{self.field} must be {demand}, but is {values[index]:g} at {place}"
+                )
         return values
 
-    def features(self, breakpoints: Sequence[float], samples: int) -> Features:
-        """`samples` is the number of points at which a Python function is scanned."""
-        return Features.of([])
+    def at(self, *places: Array, r: Array | None = None) -> Array:
+        """The unchecked values at plain coordinates, one array for each axis, which broadcast."""
+        variables: dict[str, float | Array] = {**self.constants}
+        variables |= zip(self.axes, places, strict=True)
+        if self._knows_r:
+            variables["r"] = self.domain[0][1] - places[0] if r is None else r
+        values: float | Array
+        if isinstance(self.form, Formula):
+            values = evaluate(self.form.tree, variables)
+        elif isinstance(self.form, Function):
+            first, second, *_ = np.broadcast_arrays(*map(variables.__getitem__, self.arguments))
+            values = self.form(first.ravel(), second.ravel(), self.constants.get("t"))
+            values = values.reshape(first.shape)
+        elif isinstance(self.form, Table):
+            values = self.form(variables[self.arguments[0]])
+        else:
+            values = self.form
+        if len(places) == 1:
+            return np.full(places[0].shape, values, float)
+        return np.array(values, float, ndmin=max((place.ndim for place in places), default=0))
 
-    def _values(self, points: Points) -> Array:
-        values = self._rounded(points)
-        if (near := self._too_near(points)).any():
-            values[near] = self._beside(points.pick(near))
+    @property
+    def _knows_r(self) -> bool:
+        return self.arguments[1] == "r" and "x" in self.axes
+
+    @property
+    def _sides(self) -> dict[str, Interval]:
+        return dict(zip(self.axes, self.domain, strict=True))
+
+    def _values(self, *points: Points) -> Array:
+        values = self._rounded(*points)
+        if isinstance(self.form, Formula):
+            if can_cancel(self.form, frozenset({*self.axes, "r"})):
+                self._redo_with_offsets(self.form, points, values)
+        elif len(points) == 1 and self.constant is None:
+            near = points[0].near()
+            if self._knows_r and isinstance(self.form, Function) and self.form.arity == 2:
+                near &= points[0].base != self.domain[0][1]  # there r tells it the exact place
+            if near.any():
+                values[near] = continued(self._rounded, points[0].pick(near))
         return values
 
-    def _rounded(self, points: Points) -> Array:
-        return np.full(points.base.shape, self.form)
+    def _rounded(self, *points: Points) -> Array:
+        """At the rounded points, which are kept off the ends."""
+        places = np.ix_(*(self._inside(along, k) for k, along in enumerate(points)))
+        if not self._knows_r:
+            return self.at(*places)
+        return self.at(*places, r=(self.domain[0][1] - points[0].base) - points[0].offset)
 
-    def _too_near(self, points: Points) -> Any:
-        return np.False_ if self.is_constant else points.near()
+    def _inside(self, points: Points, axis: int) -> Array:
+        (start, end), (base, offset) = self.domain[axis], points
+        if len(self.axes) > 1:  # with no continuation, a point must round to its side of a feature
+            least = (SAME_PLACE + 1) * rounding_of(base) * ((start < base) & (base < end))
+            offset = np.copysign(np.maximum(np.abs(offset), least * (offset != 0)), offset)
+        return (base + offset).clip(np.nextafter(start, end), np.nextafter(end, start))
 
-    def _beside(self, points: Points) -> Array:
-        return continued(self._rounded, points)
-
-    def _inside(self, points: Points) -> Array:
-        start, end = self.domain
-        return points.x.clip(np.nextafter(start, end), np.nextafter(end, start))
-
-    def _to_right_end(self, points: Points) -> Array:
-        return (self.domain[1] - points.base) - points.offset
-
-    def _refuse(self, demand: str, met: np.ndarray, values: Array, x: Array) -> None:
-        k = met.argmin()
-        raise ValueError(
-            f"{self.field} must be {demand}, but is {values[k]:g} at {self.axis} = {x[k]:.6g}"
-        )
-
-
-class _OfTable(Profile):
-    def features(self, breakpoints: Sequence[float], samples: int) -> Features:
-        return table_features(self.form)
-
-    def _rounded(self, points: Points) -> Array:
-        return self.form(self._inside(points))
-
-
-class _OfFunction(Profile):
-    @property
-    def varies_in_time(self) -> bool:
-        return self.form.takes_t
-
-    def features(self, breakpoints: Sequence[float], samples: int) -> Features:
-        def scanned(x: Array) -> Array:
-            values = self.form(x, self.domain[1] - x, self.constants.get("t"))
-            return np.log(values) if self.field in POSITIVE else values  # its dips matter most
-
-        with np.errstate(all="ignore"):
-            return function_features(scanned, self.domain, np.array(breakpoints), samples)
-
-    def _rounded(self, points: Points) -> Array:
-        return self.form(self._inside(points), self._to_right_end(points), self.constants.get("t"))
-
-    def _too_near(self, points: Points) -> Any:
-        near = points.near()
-        return near & (points.base != self.domain[1]) if self.form.arity == 2 else near
-
-
-class _OfFormula(Profile):
-    @property
-    def varies_in_time(self) -> bool:
-        return "t" in self.form.names
+    def _mend(self, points: Points, values: Array) -> None:
+        """Replace the non-numbers, and the zeros of K, that cancellation leaves beside a base."""
+        length = self.domain[0][1] - self.domain[0][0]
+        if not np.isfinite(values).all():
+            mend(self._values, points, values, lambda v: ~np.isfinite(v), _BLUR * length, length)
+        if self.field in POSITIVE and (values == 0).any():
+            mend(self._values, points, values, lambda v: v == 0, _NO_LAYER * length, length)
 
     @cached_property
-    def masses(self) -> Masses:
-        terms = terms_of(self.form.tree) if "delta" in self.form.calls else []
-        found = [self._mass(*term) for term in terms if term.arguments]
-        return Masses(*np.array(found).reshape(-1, 2).T)
+    def zero_scales(self) -> list[float]:
+        """For each axis its length if the formula cancels at 0, as 1 - cos(x) does; else 0."""
+        inside = {axis: a + _SOMEWHERE * (b - a) for axis, (a, b) in self._sides.items()}
+        return [
+            (end - start)
+            * (
+                start <= 0 <= end
+                and isinstance(self.form, Formula)
+                and cancels_at(self.form, {"r": end, **self.constants, **inside, axis: 0.0})
+            )
+            for axis, (start, end) in self._sides.items()
+        ]
 
-    def features(self, breakpoints: Sequence[float], samples: int) -> Features:
-        used = tuple((name, self.constants[name]) for name in sorted(self.form.names - self.moving))
-        with checks.blaming(self.field):
-            formula = reciprocal(self.form) if self.field in POSITIVE else self.form
-            found = features_along(self.axis, formula, used, self.domain)
-        if self.masses.at.size == 0:
-            return found
-        return merged([found, Features.of(self.masses.at, SINGULAR)], self.domain)
+    def _redo_with_offsets(
+        self, formula: Formula, points: tuple[Points, ...], values: Array
+    ) -> None:
+        """Block by block: in each, the points of some axes are near their bases."""
+        near = [
+            along.near(scale) & (len(points) == 1 or axis in formula.names)
+            for axis, along, scale in zip(self.axes, points, self.zero_scales, strict=True)
+        ]
+        for block in list(product((False, True), repeat=len(points)))[1:]:
+            index = np.ix_(
+                *(np.flatnonzero(near[k][:size] == block[k]) for k, size in enumerate(values.shape))
+            )
+            if not all(chosen.size for chosen in index):
+                continue
+            variables: dict[str, float | Array | OffsetNumber] = {**self.constants}
+            blur: float | Array = np.inf
+            for k, axis in enumerate(self.axes):
+                base, offset = along = points[k].pick(index[k])
+                variables[axis] = OffsetNumber(base, offset) if block[k] else self._inside(along, k)
+                if block[k]:
+                    blur = np.minimum(blur, SAME_PLACE * rounding_of(base) / np.abs(offset))
+            if self._knows_r:
+                variables["r"] = OffsetNumber(self.domain[0][1] - base, -offset)
+            values[index] = total(evaluate(formula.tree, variables, OffsetArithmetic(blur)))
 
-    def _rounded(self, points: Points) -> Array:
-        along = {self.axis: self._inside(points)}
-        if "r" in self.form.names:
-            along["r"] = self._to_right_end(points)
-        return np.full(
-            points.base.shape, evaluate(self.form.tree, {**along, **self.constants}), float
-        )
-
-    def _too_near(self, points: Points) -> Any:
-        if not can_cancel(self.form, self.moving):
-            return np.False_
-        start, end = self.domain
-        at_zero = {**self.constants, "r": end, self.axis: 0.0}
-        is_exposed = start <= 0 <= end and cancels_at(self.form, at_zero)
-        return points.near(end - start if is_exposed else 0)
-
-    def _beside(self, points: Points) -> Array:
-        base, offset = points
-        along = {
-            self.axis: OffsetNumber(base, offset),
-            "r": OffsetNumber(self.domain[1] - base, -offset),
-        }
-        arithmetic = OffsetArithmetic(SAME_PLACE * rounding_of(base) / np.abs(offset))
-        return total(evaluate(self.form.tree, {**along, **self.constants}, arithmetic))
-
-    def _mass(self, factor: ast.expr, arguments: tuple[ast.expr, ...]) -> tuple[float, float]:
-        start, end = self.domain
-        if self.field not in WITH_MASSES:
-            raise ValueError(f"delta may stand only in: {', '.join(WITH_MASSES)}")
-        if len(arguments) > 1:
-            raise ValueError("a product of deltas has no meaning in one dimension")
+    def _mass(self, factor: ast.expr, arguments: tuple[ast.expr, ...]) -> list[float]:
+        """The place and the weight of the term `factor` times the deltas of the `arguments`."""
+        if self.field not in _WITH_MASSES:
+            raise ValueError(f"delta may stand only in: {', '.join(_WITH_MASSES)}")
+        ordered = sorted(arguments, key=lambda argument: "y" in names_in(argument))
+        if len(arguments) != len(self.axes):
+            raise ValueError(
+                "a product of deltas has no meaning in one dimension"
+                if len(self.axes) == 1
+                else "a point mass is written delta(x - a) * delta(y - b)"
+            )
+        place, stretch = {}, 1.0
         with np.errstate(all="ignore"):
-            at, slope = root_of(arguments[0], {"x": (1, 0), "r": (-1, end)}, self.constants)
-            weight = evaluate(factor, {"x": at, "r": end - at, **self.constants})
-        if not start <= at <= end:
-            raise ValueError(f"the delta at x = {at:g} is outside the domain [{start:g}, {end:g}]")
-        return at, checks.real("the factor of a delta", weight / abs(slope))
+            for (axis, (start, end)), argument in zip(self._sides.items(), ordered, strict=True):
+                lines = {axis: (1.0, 0.0), "r": (-1.0, end)}
+                place[axis], slope = root_of(argument, lines, self.constants)
+                stretch *= abs(slope)
+                if not start <= place[axis] <= end:
+                    raise ValueError(
+                        f"the delta at {axis} = {place[axis]:g} is outside the domain "
+                        f"[{start:g}, {end:g}]"
+                    )
+            weight = evaluate(factor, self.fixing(**place).constants) / stretch
+        return [*place.values(), checks.real("the factor of a delta", weight)]
 
 
-def make_profile(
-    field: str, given: Any, domain: Domain, constants: Mapping[str, float], axis: str = "x"
-) -> Profile:
-    known = (*(("x", "r") if axis == "x" else (axis,)), *constants)
-    if type(given).__module__.startswith("sympy"):
-        given = from_sympy(field, given, known)
-    if isinstance(given, str):
-        profile = _OfFormula(field, parse_formula(field, given, known), domain, constants, axis)
-        with checks.blaming(field):
-            _ = profile.masses
-        return profile
-    if isinstance(given, Table):
-        require_cover(field, given, domain)
-        if field in POSITIVE and given.values.min() <= 0:
-            k = given.values.argmin()
-            value, x = given.values[k], given.x[k]
-            raise ValueError(f"{field} must be positive, but its table has {value:g} at x = {x:g}")
-        return _OfTable(field, given, domain, constants, axis)
-    if callable(given):
-        given = of_time_alone(field, given) if axis == "t" else given
-        return _OfFunction(
-            field, Function(field, given, timed="t" in constants), domain, constants, axis
-        )
-    number = (checks.positive if field in POSITIVE else checks.real)(field, given)
-    return Profile(field, number, domain, constants, axis)
-
-
-@lru_cache(maxsize=256)
-def reciprocal(formula: Formula) -> Formula:
-    """Whose peaks are the formula's dips."""
-    return replace(formula, tree=ast.BinOp(ast.Constant(1.0), ast.Div(), formula.tree))
-
-
-@lru_cache(maxsize=256)
-def features_along(
-    axis: str, formula: Formula, constants: tuple[tuple[str, float], ...], domain: Domain
-) -> Features:
-    start, end = domain
-    is_exposed = start <= 0 <= end and cancels_at(formula, {"r": end, **dict(constants), axis: 0.0})
-
-    def value(node: ast.expr, place: Any) -> Any:
-        plain = evaluate(node, {"r": end - place, **dict(constants), axis: place})
-        if not is_exposed or np.ndim(plain) == 0:
-            return plain
-        near = Points(np.zeros_like(place), place).near(end - start)
-        offset = np.sign(place[near]) * np.maximum(np.abs(place[near]), _NO_UNDERFLOW)
-        along = {
-            "r": OffsetNumber(end, -offset),
-            **dict(constants),
-            axis: OffsetNumber(0.0, offset),
-        }
-        plain = plain.copy()
-        plain[near] = total(evaluate(node, along, OffsetArithmetic(0.0)))
-        return plain
-
-    moving = frozenset({axis, "r"} if axis == "x" else {axis})
-    with np.errstate(all="ignore"):
-        return formula_features(formula.tree, value, moving, domain)
+def _checked_table(field: str, given: object, interval: Interval) -> Table:
+    with checks.blaming(field):
+        table = given if isinstance(given, Table) else Table(given)  # type: ignore[arg-type]
+    require_cover(field, table, interval)
+    if field in POSITIVE and table.values.min() <= 0:
+        value, x = table.values.min(), table.x[table.values.argmin()]
+        raise ValueError(f"{field} must be positive, but its table has {value:g} at x = {x:g}")
+    return table

@@ -37,15 +37,13 @@ def straight_line(system: System) -> Array:
 def reduced_flux_beside_line(system: System) -> tuple[Array, float]:
     """The reduced flux of what u adds to the straight line, and the line's size.
 
-    Solving for the rest keeps the boundary terms, which grow as cells shrink, out of it.
+    Solving for that rest keeps out the boundary terms, which grow as the cells shrink.
     """
     (left, right), scheme = system.end_values, system.stiffness.scheme
-    reduced_flux = reduced_flux_of(scheme, system.load)
+    flux = reduced_flux_of(scheme, system.load)
     if left != right:
-        reduced_flux += (right - left) * line_flux(
-            *midpoints(system.mesh), scheme.beta, scheme.gamma
-        )
-    return reduced_flux, max(abs(left), abs(right))
+        flux += (right - left) * line_flux(*midpoints(system.mesh), scheme.beta, scheme.gamma)
+    return flux, max(abs(left), abs(right))
 
 
 def sums_from(cell: int, load: Array) -> Array:

@@ -6,9 +6,10 @@ from scipy.sparse.linalg import LinearOperator
 
 from fracmg.linear.flux_form import reduced_flux_of
 from fracmg.linear.multigrid.diffusion import MAX_ITERATIONS, TOLERANCE, DiffusionMultigrid
+from fracmg.linear.multigrid.line import LineHierarchy
 from fracmg.linear.multigrid.smoother import band_reach
 from fracmg.linear.outcome import ConvergenceError
-from fracmg.linear.transport import TransportSolvers
+from fracmg.linear.shifted import ShiftedSolvers
 from fracmg.operators.line import LineOperator
 from fracmg.operators.stiffness import Stiffness
 from fracmg.operators.system import System, as_linear_operator, on_free_nodes
@@ -18,11 +19,24 @@ from fracmg.support.threads import serial_blas
 
 
 class Multigrid:
-    """A band-smoothed multigrid hierarchy for a system's matrix, reusable over right-hand sides."""
+    """A band-smoothed multigrid hierarchy for a system's matrix, reusable over right-hand sides.
+
+    It prints its levels, can be pickled, and may be shared by threads.
+
+    Parameters
+    ----------
+    system : System
+        From `assemble`.
+
+    Attributes
+    ----------
+    preconditioner : scipy.sparse.linalg.LinearOperator
+        One V-cycle, which approximates the inverse of A.
+    """
 
     def __init__(self, system: System) -> None:
         checks.instance("system", system, System)
-        self.__setstate__(system.whole if system.transport else system.stiffness)
+        self.__setstate__(system.stiffness if system.equation.is_pure_diffusion else system.line)
 
     def __getstate__(self) -> Stiffness | LineOperator:
         return self._matrix
@@ -31,11 +45,10 @@ class Multigrid:
     def __setstate__(self, matrix: Stiffness | LineOperator) -> None:
         self._matrix = matrix
         if isinstance(matrix, LineOperator):
-            self._linear = (solvers := TransportSolvers(matrix, "auto")).plus()
-            self._schemes, self._cycle = (
-                solvers.schemes,
-                on_free_nodes(matrix, self._linear.estimate),
-            )
+            self._linear = (solvers := ShiftedSolvers(matrix))()
+            assert isinstance(solvers.hierarchy, LineHierarchy)
+            self._schemes = [level.scheme for level in solvers.hierarchy.stiffnesses]
+            self._cycle = on_free_nodes(matrix, self._linear.estimate)
         else:
             self._solver = DiffusionMultigrid(matrix)
             self._schemes = self._solver.schemes
@@ -43,14 +56,28 @@ class Multigrid:
 
     @property
     def preconditioner(self) -> LinearOperator:
-        """One V-cycle, which approximates the inverse of A."""
         return self._cycle
 
     @serial_blas()
     def solve(
         self, rhs: ArrayLike, *, tolerance: float = TOLERANCE, max_iterations: int = MAX_ITERATIONS
     ) -> Array:
-        """The unknown values u with A u = `rhs`, by GMRES; may raise `ConvergenceError`."""
+        """Solve A u = `rhs` by preconditioned GMRES, or raise `ConvergenceError`.
+
+        Parameters
+        ----------
+        rhs : array_like
+            One real number for each unknown.
+        tolerance : float
+            The relative algebraic error at which to stop.
+        max_iterations : int
+            Where to give up.
+
+        Returns
+        -------
+        ndarray
+            The unknown values of u.
+        """
         vector, n = np.asarray(rhs), self._cycle.shape[0]
         if vector.dtype.kind not in "iuf" or vector.shape != (n,):
             raise ValueError(f"rhs must be {n} real numbers, got shape {vector.shape}")

@@ -1,6 +1,7 @@
-"""The solvers by name, with their defaults and limits."""
+"""The solvers by name, with their defaults and limits, and the solve of a steady system."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from typing import NamedTuple
 
@@ -11,19 +12,36 @@ from fracmg.linear.multigrid.diffusion import MULTIGRID_BYTES, TOLERANCE, solve_
 from fracmg.linear.outcome import OVERFLOW, Outcome
 from fracmg.linear.paper.pfcgs import solve_pfcgs
 from fracmg.linear.paper.pgmres import solve_pgmres
-from fracmg.linear.transport import TransportSolvers, conserved_flux
+from fracmg.linear.shifted import ShiftedSolvers
+from fracmg.operators.assembly import ASSEMBLY_BYTES
 from fracmg.operators.stiffness import DENSE_UP_TO
-from fracmg.operators.system import ASSEMBLY_BYTES, System
-from fracmg.solving.solution import Solution
+from fracmg.operators.system import System
+from fracmg.problem.equation import Equation
+from fracmg.support.arrays import Array
 from fracmg.support.limits import MAX_DENSE_UNKNOWNS, MAX_UNKNOWNS, require_memory, require_size
+from fracmg.support.progress import Report
 from fracmg.support.threads import serial_blas
+
+MAX_ALONG_AN_AXIS = 4095  # of a rectangle
+_LARGEST_DIRECT = 5000  # unknowns, for anything but pure diffusion
+# Measured bytes for each unknown at the peak: of a line and of a rectangle.
+_STEADY_RECTANGLE_BYTES, _EVOLVING_BYTES = 1400, (4000, 5000)
 
 
 class Method(NamedTuple):
-    run: Callable[[System, float, int], Outcome]
+    run: Callable[[System, float, int], Outcome]  # for pure diffusion
     tolerance: float
     max_unknowns: int
     memory: Callable[[int], float]  # bytes beyond the system's, for n unknowns
+
+
+class Settings(NamedTuple):
+    """The arguments of `solve` and `evolve` that say how, and not on which mesh."""
+
+    solver: str
+    quadrature: str
+    tolerance: float | None
+    max_iterations: int
 
 
 METHODS = {
@@ -34,32 +52,53 @@ METHODS = {
 }
 
 
-def peak_memory(solver: str, n: int) -> float:
-    return ASSEMBLY_BYTES * n + METHODS[solver].memory(n)
+def peak_memory(solver: str, n: int, axes: int = 1, times: int = 0) -> float:
+    """Bytes for n unknowns in all, from the assembly on. `times` is 0 for a steady problem."""
+    if axes == 1 and not times:
+        return ASSEMBLY_BYTES * n + METHODS[solver].memory(n)
+    dense = (64 if times else 32) * n**2 if solver == "direct" else 0
+    return dense + n * (
+        _EVOLVING_BYTES[axes - 1] + 16 * times if times else _STEADY_RECTANGLE_BYTES
+    )
 
 
-def require_room(solver: str, n: int, *, assembled: bool = False) -> None:
-    method = METHODS[solver]
-    require_size(n, method.max_unknowns, f"the {solver} solver")
-    require_memory(n, method.memory(n) if assembled else peak_memory(solver, n))
+def require_room(equation: Equation, solver: str, sizes: Sequence[int], held: float = 0) -> None:
+    """Refuse what the solver cannot do, or cannot hold, with these unknowns along the axes.
+
+    `held` are the bytes of it that are allocated already.
+    """
+    n = math.prod(sizes)
+    if len(sizes) == 2:
+        require_size(max(sizes), MAX_ALONG_AN_AXIS, "an axis of a rectangle")
+    if not equation.is_pure_diffusion and solver not in ("auto", "direct"):
+        raise ValueError(
+            f"solver: {solver} solves only steady diffusion between two values; for velocity, "
+            "reaction, a flux end, time or a rectangle, use auto or direct"
+        )
+    if not equation.is_pure_diffusion and solver == "direct":
+        require_size(n, _LARGEST_DIRECT, "the direct solver with these terms")
+    require_size(n, METHODS[solver].max_unknowns, f"the {solver} solver")
+    times = 0 if equation.times is None else equation.times.size
+    require_memory(n, peak_memory(solver, n, len(sizes), times) - held)
 
 
 def solve_system(
-    system: System, solver: str, tolerance: float | None, max_iterations: int
-) -> Solution:
-    """Never raises for want of convergence: the solution says so, with the cause."""
-    method, problem = METHODS[solver], system.problem
-    large_lu = solver == "direct" and system.mesh.n > DENSE_UP_TO
-    threads = nullcontext() if large_lu else serial_blas()
-    tolerance = tolerance or method.tolerance
+    system: System, settings: Settings, guess: Array | None = None, report: Report = lambda _: None
+) -> Outcome:
+    """u at all nodes. It never raises for want of convergence: the outcome has the cause."""
+    method, direct = METHODS[settings.solver], settings.solver == "direct"
+    limits = (tolerance := settings.tolerance or method.tolerance), settings.max_iterations
+    threads = nullcontext() if direct and system.mesh.n > DENSE_UP_TO else serial_blas()
     with threads, np.errstate(all="ignore"):  # an overflow ends as a cause, not as a warning
-        if system.transport:
-            linear = TransportSolvers(system.whole, solver).plus()
-            outcome = linear.solve(*system.forcing(), tolerance, max_iterations)
-            u = outcome.values
+        if system.equation.is_pure_diffusion:
+            outcome, (left, right) = method.run(system, *limits), system.end_values
+            outcome = outcome._replace(values=np.concatenate([[left], outcome.values, [right]]))
         else:
-            outcome = method.run(system, tolerance, max_iterations)
-            u = np.concatenate([system.end_values[:1], outcome.values, system.end_values[1:]])
-        flux = conserved_flux(system, u, system.forcing()[0])
-    cause = outcome.cause if np.isfinite(u).all() else OVERFLOW
-    return Solution(problem, system.mesh, u, flux, np.array(outcome.residuals), cause)
+            rhs, start = system.forcing()
+            outcome = ShiftedSolvers(system.matrix, direct=direct)().solve(
+                rhs,
+                start if guess is None else start + system.free(guess),
+                *limits,
+                lambda residual: report(math.log(max(residual, tolerance), tolerance)),
+            )
+    return outcome if np.isfinite(outcome.values).all() else outcome._replace(cause=OVERFLOW)

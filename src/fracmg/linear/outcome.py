@@ -1,14 +1,10 @@
-"""What a solver hands back."""
+"""What a solver hands back, and the test that it must pass to count as converged."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fracmg.support.arrays import Array
-
-if TYPE_CHECKING:
-    from fracmg.solving.solution import Solution
-
 
 OVERFLOW = "the values overflow the range of doubles"
 
@@ -20,9 +16,17 @@ class Outcome(NamedTuple):
 
 
 class ConvergenceError(RuntimeError):
-    """A solve did not converge or reach its accuracy; `solution` is the best found, if any."""
+    """A solve did not converge, or did not reach its accuracy.
 
-    def __init__(self, message: str, solution: "Solution | None" = None) -> None:
+    Parameters
+    ----------
+    message : str
+        The cause.
+    solution : Solution, Solution2D or Evolution, optional
+        The best result that was found. It is kept as the attribute `solution`.
+    """
+
+    def __init__(self, message: str, solution: Any = None) -> None:
         super().__init__(message)
         self.solution = solution
 

@@ -1,15 +1,20 @@
-"""Solves with an operator on all nodes, in one dimension or two, that prove their own result."""
+"""Solves of L u = b on all nodes, on a line or a rectangle, that prove their own result.
+
+GMRES stops on its own estimate of the preconditioned residual P (b - L u), which stands for the
+error in u. That residual is then formed anew from u, and GMRES restarts from it until it confirms
+the error. Once a preconditioner has passed quickly, later quick solves with it are trusted.
+"""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from fracmg.linear.gmres import gmres
 from fracmg.linear.outcome import OVERFLOW, Outcome, judged
+from fracmg.operators.system import Operator
 from fracmg.support.arrays import Array, Map
 
-_RESTART = 25
+_RESTART = 25  # iterations, which bounds the memory of the Krylov vectors
 _SLOW = 15  # iterations, after which a stronger preconditioner is asked for
 _TRUSTED = 6  # iterations, within which a preconditioner has shown that it estimates the error
 
@@ -18,7 +23,10 @@ class VerifiedSolver:
     """GMRES, restarted from the true residual until that confirms the error."""
 
     def __init__(
-        self, operator: Any, precondition: Map, stronger: Callable[[], Map | None] = lambda: None
+        self,
+        operator: Operator,
+        precondition: Map,
+        stronger: Callable[[], Map | None] = lambda: None,
     ) -> None:
         self._operator, self._precondition, self._stronger = operator, precondition, stronger
         self._trusted = False

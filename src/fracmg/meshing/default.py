@@ -1,131 +1,116 @@
-"""The mesh that suits a problem."""
+"""The default mesh of an equation: along each axis, graded towards the features of u.
 
-from collections.abc import Callable, Sequence
+Advection or reaction overtakes diffusion at the distance (K / |v|)^(1/(1-β)) or (K / c)^(1/(2-β))
+from a singular place. Beyond that layer u no longer follows the singularity's power law, so the
+cells grow geometrically from its width.
+"""
+
+from functools import partial
 
 import numpy as np
 
-from fracmg.coefficients.coefficient import Profile
-from fracmg.coefficients.features.kinds import SINGULAR, SMOOTH, Features, merged
+from fracmg.coefficients.coefficient import Coefficient
+from fracmg.coefficients.features.kinds import SINGULAR, Features, merged
+from fracmg.coefficients.features.search import jittered
 from fracmg.meshing.layout import Layout
 from fracmg.meshing.mesh import Mesh, checked_unknowns
-from fracmg.meshing.plumes import Medium, following_plumes
-from fracmg.problem.equation import Survey
-from fracmg.problem.line import profile_of
-from fracmg.support.arrays import Array, Map
+from fracmg.meshing.plumes import Medium, ages, following_plumes, reaches_an_end
+from fracmg.meshing.resolution import ample_cells, unresolved
+from fracmg.problem.equation import Equation
+from fracmg.problem.problems import AXES
+from fracmg.support.arrays import Array
 from fracmg.support.points import Points
 
-_THINNEST_LAYER = 1e-100  # of the domain
-_WIDE_PEAK = 0.03  # of the domain
-_TRACE = 1e-6  # of a coefficient's largest value
+_THINNEST_LAYER = 1e-100  # of the domain; doubles leave room for a grading inside it
+_BESIDE = 1e-9  # of the domain: how far from an end or a jump a coefficient is sampled
+_LINES_ACROSS = 9  # of a rectangle, on which a coefficient is sampled
 
 
-def auto_mesh(survey: Survey, n: int) -> Mesh:
-    """The default mesh."""
-    return fitted_mesh(
-        lambda features: layout_for(survey, features, order=2),
-        survey.features,
-        survey.problem.beta,
-        n,
-    )
+def default_unknowns(axes: int, *, timed: bool) -> int:
+    """Along each axis, if the user names no size."""
+    return 1023 if axes == 1 else 127 if timed else 255
 
 
-def fitted_mesh(
-    lay_out: Callable[[Features], Layout], features: Features, beta: float, n: int
-) -> Mesh:
-    """If there are more features than nodes, the weaker ones are left out."""
+def default_mesh(equation: Equation, n: int, axis: int = 0) -> Mesh:
+    """With n unknowns. If there are more features than that, the weaker ones are left out."""
+    features = equation.features[axis]
     if features.at.size - 2 > checked_unknowns(n):
         inner = 1 + np.argsort(features.order[1:-1], kind="stable")
         strong = inner[: np.count_nonzero(features.order[inner] < features.order[inner[n]])]
         features = features.pick(np.sort([0, *strong, features.at.size - 1]))
-    layout = lay_out(features)
+    layout = layout_for(equation, axis, features, order=2)
     if layout.cuts.size - 2 > n:  # there is no room for the initial value's features too
-        layout = Layout.of(features, beta, order=2)
+        layout = Layout.of(features, equation.beta[axis], order=2)
     return layout.fitted(n)
 
 
-def sufficient_mesh(survey: Survey, n: int, most: int) -> Mesh:
-    """The default mesh with n unknowns, or with up to `most` if its features need more."""
-    mesh = auto_mesh(survey, n)
-    if survey.unresolved(mesh):
-        return auto_mesh(survey, min(max(survey.ample_cells() - 1, 2 * n + 1), most))
+def sufficient_mesh(equation: Equation, n: int, most: int) -> Mesh:
+    """That of a line with n unknowns, or with up to `most` if its features need more."""
+    mesh = default_mesh(equation, n)
+    if too_coarse(equation, (mesh,)):
+        ample = ample_cells(equation.features[0], equation.beta[0])
+        return default_mesh(equation, min(max(ample - 1, 2 * n + 1), most))
     return mesh
 
 
-def without_wide_peaks(features: Features) -> Features:
-    """Nested meshes resolve those as they are."""
-    return features.pick(
-        (features.order < SMOOTH) | (features.width < _WIDE_PEAK * np.ptp(features.at))
-    )
+def too_coarse(equation: Equation, meshes: tuple[Mesh, ...]) -> str:
+    """A warning if a mesh has too few nodes for the features along its axis; else nothing."""
+    return next(filter(None, map(unresolved, equation.features, equation.beta, meshes, AXES)), "")
 
 
-def layout_for(survey: Survey, features: Features, order: float) -> Layout:
-    problem = survey.problem
-    if survey.is_pure_diffusion:
-        return Layout.of(features, problem.beta, order)
-    medium = Medium(
-        problem.beta,
-        problem.gamma,
-        _along(survey.diffusivity),
-        _along(survey.velocity),
-        problem.domain,
-    )
-    layers = layer_widths(medium, _along(survey.reaction), features)
-    layers[[0, -1]] = np.where([end.is_outflow for end in survey.ends], np.inf, layers[[0, -1]])
-    layout = Layout.of(
-        features._replace(width=np.minimum(features.width, layers)), problem.beta, order
-    )
-    if (times := survey.times) is None:
+def layout_for(equation: Equation, axis: int, features: Features, order: float) -> Layout:
+    """Graded so that each singular term of u is the node's number to the power `order`."""
+    beta, domain = equation.beta[axis], equation.domain[axis]
+    if equation.is_pure_diffusion:
+        return Layout.of(features, beta, order)
+    widths = np.minimum(features.width, _layer_widths(equation, axis, features))
+    layout = Layout.of(features._replace(width=widths), beta, order)
+    if equation.times is None:
         return layout
-    initial = profile_of(problem, "initial")
+    diffusivity, velocity = (
+        partial(_along, each[axis], axis) for each in (equation.diffusivity, equation.velocity)
+    )
+    medium = Medium(beta, equation.gamma[axis], diffusivity, velocity, domain)
+    source, is_line = equation.source, len(equation.axes) == 1
 
     def is_fed(side: int, distance: float) -> bool:
-        timed = (survey.source.fixing(t=share * times[-1]) for share in (0.31, 0.77))
-        sampled = [_along(profile) for profile in (initial, *timed)]
-        return not survey.ends[side].data.is_zero or reaches_an_end(
-            sampled, problem.domain, side, distance
-        )
+        timed = [source.fixing(t=share * (equation.horizon or 0)) for share in (0.31, 0.77)]
+        data = [equation.initial, *(timed if is_line else [source])]
+        lines = [partial(_along, each, axis) for each in data]
+        is_held = not equation.ends[axis][side].data.is_zero
+        return is_held or reaches_an_end(lines, domain, side, distance)
 
-    starts = merged([survey.features_of(initial)], problem.domain)
-    others = Features(*map(np.append, *survey.source_features))
-    return following_plumes(layout, medium, starts, others, is_fed, ages(times, survey.events))
+    masses = Features.of(equation.initial.masses.at[:, axis], SINGULAR)
+    starts = merged([equation.chart(equation.initial).features[axis], masses], domain)
+    if is_line:
+        chart = equation.chart(source)
+        features = Features(*map(np.concatenate, zip(*chart.features, *chart.moving, strict=True)))
+    return following_plumes(
+        layout, medium, starts, features, is_fed, ages(equation.times, equation.events)
+    )
 
 
-def layer_widths(medium: Medium, reaction: Map, features: Features) -> Array:
+def _layer_widths(equation: Equation, axis: int, features: Features) -> Array:
     """At each singular place, the distance where advection or reaction overtakes diffusion."""
-    beside = features.at + np.ptp(medium.domain) * np.array([[-1e-9], [1e-9]])
+    beta, length = equation.beta[axis], np.ptp(equation.domain[axis])
+    beside = (features.at + length * _BESIDE * np.array([[-1], [1]])).ravel()
     k, v, c = (
-        np.abs(f(beside.ravel())).reshape(2, -1)
-        for f in (medium.diffusivity, medium.velocity, reaction)
+        np.abs(_along(each, axis, beside)).reshape(2, -1)
+        for each in (equation.diffusivity[axis], equation.velocity[axis], equation.reaction)
     )
     with np.errstate(all="ignore"):
-        widths = np.fmin(
-            (k / v) ** (1 / (1 - medium.beta)), (k / c) ** (1 / (2 - medium.beta))
-        ).min(axis=0)
-    return np.where(
-        features.order == SINGULAR, np.fmax(widths, _THINNEST_LAYER * np.ptp(medium.domain)), np.inf
-    )
+        widths = np.fmin((k / v) ** (1 / (1 - beta)), (k / c) ** (1 / (2 - beta))).min(axis=0)
+    has_layer = features.order == SINGULAR
+    has_layer[[0, -1]] = [not end.is_outflow for end in equation.ends[axis]]
+    return np.where(has_layer, np.fmax(widths, _THINNEST_LAYER * length), np.inf)
 
 
-def ages(times: Array, events: Features) -> tuple[float, float]:
-    """How soon after the start or a switch a run is looked at, and how long it lasts."""
-    times = times[times > 0]
-    switches = events.at[:-1][events.order[:-1] < SMOOTH]
-    since = times - switches[np.searchsorted(switches, times * (1 - 1e-9)) - 1]
-    return float(min(since.min(), events.width.min())), float(times[-1])
-
-
-def reaches_an_end(
-    coefficients: Sequence[Map], domain: tuple[float, float], side: int, distance: float
-) -> bool:
-    size = np.ptp(domain)
-    near = domain[side] + (1 - 2 * side) * min(distance, size / 4) * np.array([0.1, 1, 3])
-    x = np.append(near, domain[0] + size * np.linspace(0.001, 0.999, 101))
-    sizes = [np.nan_to_num(np.abs(coefficient(x))) for coefficient in coefficients]
-    return any(values[:3].max() > _TRACE * values.max() for values in sizes)
-
-
-def _along(profile: Profile) -> Map:
-    """Values at places that may be the ends."""
-    start, end = profile.domain
-    margin = 1e-9 * (end - start)
-    return lambda x: profile(Points.at(np.clip(x, start + margin, end - margin)), finite=False)
+def _along(coefficient: Coefficient, axis: int, places: Array) -> Array:
+    """The values at places along an axis, which may be its ends; the largest across the other."""
+    start, end = coefficient.domain[axis]
+    grid = [jittered(side, _LINES_ACROSS) for side in coefficient.domain]
+    grid[axis] = places.clip(start + _BESIDE * (end - start), end - _BESIDE * (end - start))
+    values = coefficient(*map(Points.at, grid), finite=False)
+    lines = np.moveaxis(np.broadcast_to(values, [each.size for each in grid]), axis, 0)
+    lines = lines.reshape(places.size, -1)
+    return lines[np.arange(places.size), np.abs(lines).argmax(axis=1)]

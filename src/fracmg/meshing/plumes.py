@@ -1,7 +1,7 @@
 """Where a run's plumes and fronts go, as far as the data foretell it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from fracmg.meshing.warp import Warp
 from fracmg.support.arrays import Array, Map
 
 _STATIONS = 40  # along a track
+_TRACE = 1e-6  # of a coefficient's largest value
 _MOST_SEEDS, _MOST_JOINTS = 12, 200
 _NARROWEST = 1e-9  # of the domain, which is what the warp's knots can resolve
 _UNREACHED = 0.01  # the importance of an end whose layer needs no nodes
@@ -102,3 +103,21 @@ def _tracks(
     widths = np.maximum(np.hypot(spread, own_widths[:, None]), _NARROWEST * size)
     peaks = (centres - (2 * medium.gamma - 1) * math.tan(angle) * spread).clip(*medium.domain)
     return np.hstack([centres, peaks]), np.hstack([widths, widths])
+
+
+def ages(times: Array, events: Features) -> tuple[float, float]:
+    """How soon after the start or a switch a run is looked at, and how long it lasts."""
+    times = times[times > 0]
+    switches = events.at[:-1][events.order[:-1] < SMOOTH]
+    since = times - switches[np.searchsorted(switches, times * (1 - 1e-9)) - 1]
+    return float(min(since.min(), events.width.min())), float(times[-1])
+
+
+def reaches_an_end(
+    coefficients: Sequence[Map], domain: tuple[float, float], side: int, distance: float
+) -> bool:
+    size = np.ptp(domain)
+    near = domain[side] + (1 - 2 * side) * min(distance, size / 4) * np.array([0.1, 1, 3])
+    x = np.append(near, domain[0] + size * np.linspace(0.001, 0.999, 101))
+    sizes = [np.nan_to_num(np.abs(coefficient(x))) for coefficient in coefficients]
+    return any(values[:3].max() > _TRACE * values.max() for values in sizes)

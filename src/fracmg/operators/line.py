@@ -1,25 +1,23 @@
-"""The terms beside diffusion, and the whole operator on all nodes, the ends included.
+"""The operator along a line, on all n + 2 nodes: L = T + A.
 
-They are tridiagonal. `Bands` is an array [3, ..., node] of the entries before, on and after the
-diagonal. Axes in between count the lines of a 2-D mesh.
+A is the diffusion of `stiffness.py`. T holds the terms that couple only neighbours: advection by
+central differences, the reaction, the loss through a flux end and, in time, a multiple of the mass
+matrix. Row i balances the control volume between the midpoints on each side of node i; an end has
+half a volume. The row of an end that is fixed to a value is zero.
+
+A vector is an array [..., node], and `Bands` is an array [3, ..., node] of the entries before, on
+and after the diagonal. The axes in between count the lines of a rectangle.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from fracmg.coefficients.coefficient import Profile
-from fracmg.coefficients.features.kinds import Features
-from fracmg.meshing.mesh import Mesh, middles_of, nodes_of
-from fracmg.operators.load import assemble_load
-from fracmg.operators.quadrature import integrate
-from fracmg.operators.stiffness import Stiffness, bordered
-from fracmg.problem.equation import Survey
+from fracmg.operators.stiffness import FluxMatrix, Scheme, Stiffness, bordered
 from fracmg.support.arrays import Array
-from fracmg.support.points import Points
 
 Bands = Array
-_SINGULAR = 1e-13  # of the entries: row sums below this leave a constant undetermined
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +40,19 @@ class LineOperator:
 
     @property
     def free(self) -> slice:
+        """The nodes that are unknowns."""
         return slice(int(self.fixed[0]), -1 if self.fixed[1] else None)
 
+    def plus(self, bands: Bands) -> "LineOperator":
+        return replace(self, bands=self.bands + bands if self.bands.size else bands)
+
     def transposed_product(self, rows: Array) -> Array:
-        bands = np.array([np.roll(self.bands[2], 1), self.bands[1], np.roll(self.bands[0], -1)])
         weights = (self.stiffness.scheme.diffusivity * np.diff(rows)) @ self.stiffness.flux_matrix
-        return banded(bands, rows) - np.diff(bordered(weights))
+        product = -np.diff(bordered(weights))
+        if self.bands.size:
+            before, on, after = self.bands
+            product += banded(np.array([np.roll(after, 1), on, np.roll(before, -1)]), rows)
+        return product
 
     def _backward_flux(self, u: Array) -> Array:
         jumps, product = u[..., 1:] - u[..., :-1], self.stiffness.backward_flux
@@ -81,58 +86,47 @@ def weighted_bands(first_halves: Array, second_halves: Array) -> Bands:
     return np.array([behind / 4, 3 * (behind + ahead) / 4, ahead / 4])
 
 
-def mass_bands(mesh: Mesh, length: float) -> Bands:
-    return weighted_bands(*[length * mesh.widths / 2] * 2)
-
-
 def advection_bands(velocity: Array) -> Bands:
     """Central differences, from v at the midpoints."""
     half = bordered(velocity / 2)
     return np.array([-half[..., :-1], half[..., 1:] - half[..., :-1], half[..., 1:]])
 
 
-def transport_bands(survey: Survey, mesh: Mesh) -> tuple[Bands, Array]:
-    """Reaction and the loss through the ends, and v at the midpoints."""
-    domain, reaction = survey.problem.domain, survey.reaction
-    nodes, middles = nodes_of(mesh, domain), middles_of(mesh, domain)
-    if reaction.is_constant:
-        bands = reaction.form * mass_bands(mesh, domain[1] - domain[0])
-    else:
-        halves = (nodes.pick(slice(-1)), middles), (middles, nodes.pick(slice(1, None)))
-        bands = weighted_bands(*(integrate(reaction, survey.features, *half) for half in halves))
-        if not np.isfinite(bands).all():
-            raise ValueError("reaction must be integrable up to the ends")
-    for side, end in enumerate(survey.ends):
-        bands[1, -side] += end.transfer
-        if end.is_outflow:
-            edge = Points(
-                np.array([domain[side]]), np.array([(1 - 2 * side) * 1e-30 * np.ptp(domain)])
-            )
-            bands[1, -side] += (2 * side - 1) * survey.velocity(edge)[0]
-    return bands, survey.velocity(middles)
+def rows_of(array: Array, part: slice) -> Array:
+    """Some of the lines of an array [line, cell], which has one row if all lines are alike."""
+    return array if len(array) == 1 else array[part]
 
 
-def require_unique(losses: Bands, velocity: Array, fixed: tuple[bool, bool]) -> None:
-    """For a steady problem."""
-    if any(fixed):
-        return
-    lead = "the steady problem has no unique solution: no end has a value, and"
-    if not losses.any():
-        raise ValueError(f"{lead} nothing takes mass away; give a value, a transfer or a reaction")
-    bands = losses + advection_bands(velocity)
-    if np.abs(bands.sum(axis=0)).max() <= _SINGULAR * np.abs(bands).max():
-        raise ValueError(f"{lead} any constant can be added to u; give a value, or a Flux upstream")
+@dataclass(frozen=True, eq=False)
+class Direction:
+    """Diffusion and advection along one axis. On a rectangle, K and v are arrays [line, cell]."""
 
+    scheme: Scheme
+    length: float
+    velocity: Array | None  # at the midpoints; None if there is no advection
+    flux_matrix: FluxMatrix
+    fixed: tuple[bool, bool] = (True, True)
 
-def nodal_load(
-    profile: Profile, features: Features, mesh: Mesh, quadrature: str, fixed: tuple[bool, bool]
-) -> Array:
-    """On all nodes; an end that is not `fixed` has half a control volume."""
-    load, domain = bordered(assemble_load(profile, features, mesh, quadrature)), profile.domain
-    for side in np.flatnonzero(np.logical_not(fixed)):
-        half = (1 - 2 * side) * (domain[1] - domain[0]) * mesh.widths[[-side]] / 2
-        edges = [Points(np.array([domain[side]]), offset) for offset in (np.zeros(1), half)]
-        load[-side] = integrate(profile, features, *edges[:: 1 - 2 * side])[0]
-    if not np.isfinite(load).all():
-        raise ValueError(f"{profile.field} must be integrable up to an end that has no value")
-    return load
+    @cached_property
+    def volumes(self) -> Array:
+        """The width of each node's control volume."""
+        padded = bordered(self.length * self.scheme.widths)
+        return (padded[1:] + padded[:-1]) / 2
+
+    @property
+    def mass(self) -> Bands:
+        """M, whose row i integrates the piecewise linear u over control volume i."""
+        return weighted_bands(*[self.length * self.scheme.widths / 2] * 2)
+
+    @property
+    def peclet(self) -> Array:
+        """|v| h^(1-β) / K for each cell."""
+        scheme, speed = self.scheme, 0 if self.velocity is None else np.abs(self.velocity)
+        return speed * scheme.widths ** (1 - scheme.beta) / scheme.diffusivity
+
+    def lines(self, part: slice = slice(None)) -> LineOperator:
+        scheme = replace(self.scheme, diffusivity=rows_of(self.scheme.diffusivity, part))
+        bands = np.zeros((0, 1, 1))
+        if self.velocity is not None:
+            bands = advection_bands(rows_of(self.velocity, part))
+        return LineOperator(Stiffness(scheme, self.flux_matrix), bands, self.fixed)

@@ -1,4 +1,10 @@
-"""Integrals of a coefficient over many intervals, cut at its features and refined where rough."""
+"""Integrals of a coefficient over many intervals at once.
+
+The intervals are cut into pieces at the coefficient's features, and around its peaks. Each piece is
+integrated by a three-point Gauss rule, and split into 16 wherever Simpson's rule disagrees. The
+innermost part of a piece at a singularity is integrated as the power law that f follows there.
+Intervals and pieces are flat arrays; `owners` gives the interval of each piece.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import roots_legendre
 
-from fracmg.coefficients.coefficient import Profile
+from fracmg.coefficients.coefficient import Coefficient
 from fracmg.coefficients.features.kinds import SINGULAR, Features
 from fracmg.support.arrays import Array, Indices, chunks
 from fracmg.support.points import Points, runs
@@ -39,15 +45,15 @@ class Pieces(NamedTuple):
     width: Array
 
 
-def integrate(profile: Profile, features: Features, starts: Points, ends: Points) -> Array:
-    """From each start to its end, point masses included. `features` must hold the profile's."""
+def integrate(integrand: Coefficient, features: Features, starts: Points, ends: Points) -> Array:
+    """From each start to its end, point masses included. `features` must hold the integrand's."""
     pieces, owners = _cut(features, starts, ends)
-    tails = _take_tails(profile, pieces)
-    values = _refined(profile, pieces, _SPLITS_PER_ROUND + 64 * features.at.size)
+    tails = _take_tails(integrand, pieces)
+    values = _refined(integrand, pieces, _SPLITS_PER_ROUND + 64 * features.at.size)
     values[tails[0]] += tails[1]
     if owners is not None:
         values = np.bincount(owners, values, starts.base.size).astype(float, copy=False)
-    return values + masses_between(profile, starts, ends) if profile.masses.at.size else values
+    return values + masses_between(integrand, starts, ends) if integrand.masses.at.size else values
 
 
 def gauss_rule(
@@ -69,16 +75,18 @@ def gauss_rule(
     return Points(base.repeat(nodes.size), offsets.ravel()), matrix
 
 
-def masses_between(profile: Profile, starts: Points, ends: Points) -> Array:
+def masses_between(integrand: Coefficient, starts: Points, ends: Points) -> Array:
     """A mass on a border is shared, unless that is an end of the domain."""
-    at, weights = profile.masses
+    at, weights = integrand.masses.at[:, 0], integrand.masses.weights
     order = at.argsort()
     sums = np.append(0, weights[order].cumsum())
 
     def before(points: Points) -> Array:
         keys = points.key()
         low, high = (sums[np.searchsorted(at[order], keys, side)] for side in ("left", "right"))
-        return np.select([keys == end for end in profile.domain], [low, high], (low + high) / 2)
+        return np.select(
+            [keys == end for end in integrand.domain[0]], [low, high], (low + high) / 2
+        )
 
     return before(ends) - before(starts) if at.size else np.zeros(starts.base.size)
 
@@ -112,28 +120,28 @@ def _cut(features: Features, starts: Points, ends: Points) -> tuple[Pieces, Indi
     ), owners
 
 
-def _take_tails(profile: Profile, pieces: Pieces) -> tuple[Indices, Array]:
+def _take_tails(integrand: Coefficient, pieces: Pieces) -> tuple[Indices, Array]:
     """Move the pieces that start at their base off it; returns them with the integrals cut off."""
     touching = np.flatnonzero((pieces.offset == 0) & (pieces.width != 0))
     base, width = pieces.base[touching], pieces.width[touching]
     if touching.size == 0:
         return touching, width
     tail = np.copysign(np.maximum(_TAIL * np.abs(width), 1e-305), width)
-    inner, outer = (profile(Points(base, k * tail), finite=False) for k in (1, 2))
+    inner, outer = (integrand(Points(base, k * tail), finite=False) for k in (1, 2))
     with np.errstate(all="ignore"):
         room = 1 + np.nan_to_num(np.log2(outer / inner), posinf=0, neginf=0)
         integrals = np.where(room > 1e-6, inner * np.abs(tail) / room, inner * np.inf)
-    if (poles := ~np.isfinite(integrals) & ~np.isin(base, profile.domain)).any():
-        profile(Points(base, width / 2))  # if it is not finite there either, this says so
-        raise _pole(profile, base[poles][0])
+    if (poles := ~np.isfinite(integrals) & ~np.isin(base, integrand.domain[0])).any():
+        integrand(Points(base, width / 2))  # if it is not finite there either, this says so
+        raise _pole(integrand, base[poles][0])
     pieces.offset[touching], pieces.width[touching] = tail, width - tail
     return touching, integrals
 
 
-def _refined(profile: Profile, pieces: Pieces, most_splits: int) -> Array:
-    values, errors, sizes = _estimate(profile, pieces)
+def _refined(integrand: Coefficient, pieces: Pieces, most_splits: int) -> Array:
+    values, errors, sizes = _estimate(integrand, pieces)
     totals, owners = values.copy(), np.arange(values.size)
-    inner = _is_inner(profile, pieces.base + pieces.offset)
+    inner = _is_inner(integrand, pieces.base + pieces.offset)
     scale = sizes + _NEGLIGIBLE * sizes.sum(where=inner) / max(1, sizes.size) + np.finfo(float).tiny
     for _ in range(_ROUNDS):
         excess = errors / scale[owners]
@@ -141,27 +149,29 @@ def _refined(profile: Profile, pieces: Pieces, most_splits: int) -> Array:
         too_fine = np.abs(pieces.width[rough]) < _FINEST_SPLIT * np.abs(pieces.offset[rough])
         if (stuck := rough[too_fine]).size:
             x = pieces.base[stuck] + pieces.offset[stuck]
-            if (poles := _is_inner(profile, x) & (errors[stuck] > _POLE_SHARE * scale.sum())).any():
-                raise _pole(profile, x[poles][0])
+            if (
+                poles := _is_inner(integrand, x) & (errors[stuck] > _POLE_SHARE * scale.sum())
+            ).any():
+                raise _pole(integrand, x[poles][0])
         if (rough := rough[~too_fine]).size == 0:
             break
         rough = rough[excess[rough].argsort(kind="stable")[-most_splits:]]
         np.subtract.at(totals, owners[rough], values[rough])
         pieces, owners = _split(pieces, rough), np.repeat(owners[rough], _PARTS.size)
-        values, errors, sizes = _estimate(profile, pieces)
+        values, errors, sizes = _estimate(integrand, pieces)
         np.add.at(totals, owners, values)
         np.maximum.at(scale, owners, sizes)
     return totals
 
 
-def _is_inner(profile: Profile, x: Array) -> np.ndarray:
-    start, end = profile.domain
+def _is_inner(integrand: Coefficient, x: Array) -> np.ndarray:
+    start, end = integrand.domain[0]
     return (start + _END_ZONE * (end - start) < x) & (x < end - _END_ZONE * (end - start))
 
 
-def _pole(profile: Profile, x: float) -> ValueError:
+def _pole(integrand: Coefficient, x: float) -> ValueError:
     return ValueError(
-        f"{profile.field} is not finite, and too singular to integrate, near x = {x:.6g}"
+        f"{integrand.field} is not finite, and too singular to integrate, near x = {x:.6g}"
     )
 
 
@@ -172,24 +182,24 @@ def _split(pieces: Pieces, chosen: Indices) -> Pieces:
     return Pieces(base.repeat(_PARTS.size), offset, width.repeat(_PARTS.size))
 
 
-def _estimate(profile: Profile, pieces: Pieces) -> Array:
+def _estimate(integrand: Coefficient, pieces: Pieces) -> Array:
     """For each piece: its integral, a bound of the error, and the integral of |f|."""
     results = np.empty((3, pieces.base.size))
 
     def fill(part: slice) -> None:
         base, offset, width = (array[part] for array in pieces)
         points = Points(np.tile(base, _POINTS.size), (offset + _POINTS * width).ravel())
-        f = profile(points, finite=False).reshape(_POINTS.size, -1)
+        f = integrand(points, finite=False).reshape(_POINTS.size, -1)
         if not np.isfinite(f).all():
             # One bad point in a piece may be an integrable singularity; more are a fault.
             faulty = ((~np.isfinite(f)).sum(axis=0) > 1) & (width != 0)
-            profile(points.pick(np.tile(faulty, _POINTS.size)))
+            integrand(points.pick(np.tile(faulty, _POINTS.size)))
             f[~np.isfinite(f)] = 0
         sums = [_GAUSS @ f, np.abs((_GAUSS - _SIMPSON) @ f), _GAUSS @ np.abs(f)]
         results[:, part] = np.abs(width) * np.array(sums)
 
     parts = chunks(pieces.base.size, 4 * _POINTS.size)
-    if profile.is_thread_safe:
+    if integrand.is_thread_safe:
         in_parallel(fill, parts)
     else:
         for part in parts:

@@ -1,166 +1,173 @@
-"""The linear system of a problem on a mesh."""
+"""The discrete system of an equation: M u' + L u = b(t), or L u = b if it is steady.
 
-import warnings
+u has a value at every node, the ends included, and one array axis for each axis of the mesh. M is
+the mass matrix, L the operator and b the load with the inflows. A node at an end with a value is
+*fixed*: its rows of L and b are zero, and u holds the value there. The others are *free*.
+"""
+
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import cached_property, partial, reduce
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from fracmg.meshing.mesh import Mesh, middles_of
-from fracmg.operators.line import (
-    Bands,
-    LineOperator,
-    advection_bands,
-    nodal_load,
-    require_unique,
-    transport_bands,
-)
-from fracmg.operators.load import QUADRATURES, assemble_load
-from fracmg.operators.stiffness import Scheme, Stiffness, assemble_stiffness, bordered
-from fracmg.problem.equation import Survey
-from fracmg.problem.line import SIDES, End, Problem, end_of, length
-from fracmg.support import checks
+from fracmg.coefficients.coefficient import Coefficient
+from fracmg.meshing.mesh import Mesh, nodes_of
+from fracmg.operators.line import Direction, LineOperator, banded, without_ends
+from fracmg.operators.load import source_load
+from fracmg.operators.rectangle import RectangleOperator
+from fracmg.operators.stiffness import Stiffness
+from fracmg.problem.equation import Equation
+from fracmg.problem.problems import AnyProblem
 from fracmg.support.arrays import Array, Map
-from fracmg.support.limits import require_memory
-from fracmg.support.threads import serial_blas
+from fracmg.support.points import Points
 
-ASSEMBLY_BYTES = 900  # for each unknown, at the peak
-
-
-class Transport(NamedTuple):
-    """What a problem has beyond diffusion between two values."""
-
-    losses: Bands  # by reaction, and through the ends
-    velocity: Array  # at the midpoints
-    end_loads: Array  # of the source on the two half volumes
+Operator = LineOperator | RectangleOperator
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class System:
-    """A u = b for the n inner values of u, and those at flux ends; made by `assemble`."""
+    """A u = b for the n inner values of u, and those at flux ends. `assemble` makes one.
 
-    problem: Problem
-    mesh: Mesh
-    stiffness: Stiffness
-    load: Array
-    transport: Transport | None = None
+    Attributes
+    ----------
+    operator : scipy.sparse.linalg.LinearOperator
+        A, with its transpose, for use with scipy's iterative solvers.
+    rhs : ndarray
+        b: the load, and the terms of the boundary values.
+    problem : Problem
+        What was discretised.
+    mesh : Mesh
+        The mesh that it was discretised on.
+    """
+
+    equation: Equation
+    meshes: tuple[Mesh, ...]
+    directions: tuple[Direction, ...]
+    nodal_load: Array  # of the source; at the last time, if it varies
+    losses: Array | None = (
+        None  # by reaction and through the ends: bands, or a rectangle's diagonal
+    )
+    quadrature: str = "gauss"
+
+    @property
+    def problem(self) -> AnyProblem:
+        return self.equation.problem
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.meshes[0]
 
     @property
     def operator(self) -> LinearOperator:
-        """A, for use with scipy's iterative solvers."""
-        if self.transport is None:
-            return as_linear_operator(
-                self.mesh.n, self.stiffness.__matmul__, self.stiffness.transposed_product
-            )
-        whole = self.whole
-        return on_free_nodes(whole, whole.__matmul__, whole.transposed_product)
+        return on_free_nodes(self.line, self.line.__matmul__, self.line.transposed_product)
 
     @property
     def rhs(self) -> Array:
-        """b: the load, and the terms of the boundary values."""
-        if self.transport is None:
-            return self.residual_of_constant(0)
         rhs, values = self.forcing()
-        return (rhs - self.whole @ values)[self.whole.free]
+        return (rhs - self.line @ values)[self.line.free]
 
     @cached_property
-    def ends(self) -> list[End]:
-        return [end_of(self.problem, side) for side in SIDES]
+    def line(self) -> LineOperator:
+        """L on a line."""
+        lines = self.directions[0].lines()
+        return lines if self.losses is None else lines.plus(self.losses)
+
+    @cached_property
+    def matrix(self) -> Operator:
+        """L."""
+        if len(self.directions) == 1:
+            return self.line
+        diagonal = np.zeros((1, 1)) if self.losses is None else self.losses
+        return RectangleOperator((self.directions[0], self.directions[1]), diagonal)
+
+    @cached_property
+    def volumes(self) -> Array:
+        """The size of each node's control volume; ∫ u is their sum weighted by u."""
+        return reduce(np.multiply.outer, [direction.volumes for direction in self.directions])
+
+    @cached_property
+    def mass_term(self) -> Array:
+        """M, in the form that the operator's `plus` takes. On a rectangle it is lumped."""
+        return self.directions[0].mass if len(self.directions) == 1 else self.volumes
+
+    def mass(self, u: Array) -> Array:
+        """M u."""
+        return banded(self.mass_term, u) if len(self.directions) == 1 else self.mass_term * u
+
+    def free(self, rows: Array) -> Array:
+        """`rows`, with those of the fixed nodes set to zero in place."""
+        for axis, fixed in enumerate(self.equation.fixed):
+            without_ends(np.moveaxis(rows, axis, -1), fixed)
+        return rows
+
+    def forcing(self, time: float = 0) -> tuple[Array, Array]:
+        """b, and a u that is zero but for the values at the fixed nodes."""
+        rhs = self.nodal_load.copy()
+        if self.equation.source.varies_in_time:
+            rhs = source_load(self.equation, self.meshes, self.quadrature, time)
+        values = np.zeros_like(rhs)
+        for axis, ends in enumerate(self.equation.ends):
+            for side, end in enumerate(ends):
+                data = self._on_end(end.data, axis, side, time)
+                if end.is_value:
+                    np.moveaxis(values, axis, 0)[-side] = data
+                else:
+                    np.moveaxis(rhs, axis, 0)[-side] += data
+        return rhs, values
+
+    @property
+    def stiffness(self) -> Stiffness:
+        """The diffusion of a line."""
+        return self.line.stiffness
+
+    @property
+    def load(self) -> Array:
+        """That of a line's inner nodes."""
+        return self.nodal_load[1:-1]
 
     @property
     def end_values(self) -> tuple[float, float]:
-        return self.ends[0].at(0), self.ends[1].at(0)
-
-    @cached_property
-    def whole(self) -> LineOperator:
-        assert self.transport
-        bands = self.transport.losses + advection_bands(self.transport.velocity)
-        return LineOperator(self.stiffness, bands, (self.ends[0].is_value, self.ends[1].is_value))
-
-    @property
-    def nodal_load(self) -> Array:
-        load = bordered(self.load)
-        load[[0, -1]] = self.transport.end_loads if self.transport else 0
-        return load
-
-    def forcing(self) -> tuple[Array, Array]:
-        return with_ends(self.nodal_load, self.ends, 0)
+        left, right = (end.data.constant or 0.0 for end in self.equation.ends[0])
+        return left, right
 
     def residual_of_constant(self, value: float) -> Array:
-        """b - A u for the u that is `value` at all inner nodes."""
+        """b - A u of pure diffusion, for the u that is `value` at all inner nodes."""
         jumps = np.zeros(self.mesh.n + 1)
         jumps[0], jumps[-1] = value - self.end_values[0], self.end_values[1] - value
         return self.load - np.diff(self.stiffness.flux(jumps))
 
+    def _on_end(self, data: Coefficient, axis: int, side: int, time: float) -> float | Array:
+        if data.constant is not None:
+            return data.constant
+        if data.axes == ("t",):
+            return data(Points(np.zeros(1), np.array([time])))[0]
+        points = list(map(beside_nodes, self.meshes, data.domain))
+        points[axis] = points[axis].pick([-side])
+        return data.fixing(t=time)(*points).ravel()
+
     def __repr__(self) -> str:
-        return f"System(n={self.mesh.n}, beta={self.problem.beta:g}, gamma={self.problem.gamma:g})"
+        beta, gamma = self.equation.beta[0], self.equation.gamma[0]
+        return f"System(n={self.mesh.n}, beta={beta:g}, gamma={gamma:g})"
 
 
-def assemble(problem: Problem, mesh: Mesh, *, quadrature: str = "gauss") -> System:
-    """Discretise by finite volume elements: u is piecewise linear, and the flux is conserved."""
-    checks.instance("problem", problem, Problem)
-    checks.instance("mesh", mesh, Mesh)
-    checks.choice("quadrature", quadrature, QUADRATURES)
-    survey = Survey(problem)
-    system = discretise(survey, mesh, quadrature)
-    if warning := survey.unresolved(mesh):
-        warnings.warn(warning, stacklevel=2)
-    return system
+def beside_nodes(mesh: Mesh, domain: tuple[float, float]) -> Points:
+    """The nodes, with those on a feature or an end moved off it by next to nothing."""
+    base, offset = nodes_of(mesh, domain)
+    tiny = 1e-290 * (domain[1] - domain[0])  # below the smallest cell
+    return Points(base, np.where(offset == 0, np.where(base == domain[1], -tiny, tiny), offset))
 
 
-@serial_blas()
-def discretise(survey: Survey, mesh: Mesh, quadrature: str) -> System:
-    problem = survey.problem
-    require_span(mesh, problem.domain)
-    require_memory(mesh.n, ASSEMBLY_BYTES * mesh.n)
-    if survey.diffusivity.is_constant:
-        diffusivity = np.full(mesh.n + 1, survey.diffusivity.form)
-    else:
-        diffusivity = survey.diffusivity(middles_of(mesh, problem.domain))
-    diffusivity *= length(problem) ** (problem.beta - 1)
-    scheme = Scheme(mesh.widths, diffusivity, problem.beta, problem.gamma)
-    if survey.is_pure_diffusion:
-        load = assemble_load(survey.source, survey.features, mesh, quadrature)
-        return System(problem, mesh, assemble_stiffness(scheme), load)
-    fixed = survey.ends[0].is_value, survey.ends[1].is_value
-    losses, velocity = transport_bands(survey, mesh)
-    if survey.times is None:
-        require_unique(losses, velocity, fixed)
-    load = nodal_load(survey.source, survey.features, mesh, quadrature, fixed)
-    transport = Transport(losses, velocity, load[[0, -1]])
-    return System(problem, mesh, assemble_stiffness(scheme), load[1:-1], transport)
-
-
-def require_span(mesh: Mesh, domain: tuple[float, float]) -> None:
-    # To single precision, since the nodes may have been computed in it.
-    misfits = (np.abs(np.subtract(mesh.span, span)).max() for span in ((0, 1), domain))
-    if min(misfits) > 1e-6 * (mesh.span[1] - mesh.span[0]):
-        raise ValueError(f"mesh: the nodes span {mesh.span}, but the domain is {domain}")
-
-
-def with_ends(load: Array, ends: list[End], time: float) -> tuple[Array, Array]:
-    """The right-hand side on all nodes, and a u that is zero but for the values at the ends."""
-    rhs, values = load.copy(), np.zeros_like(load)
-    for side, end in enumerate(ends):
-        if end.is_value:
-            rhs[-side], values[-side] = 0, end.at(time)
-        else:
-            rhs[-side] += end.at(time)
-    return rhs, values
-
-
-def on_free_nodes(whole: LineOperator, *products: Map) -> LinearOperator:
+def on_free_nodes(line: LineOperator, *products: Map) -> LinearOperator:
     """From a product on all nodes, and perhaps its transpose."""
-    size = whole.bands.shape[-1]
+    size = line.stiffness.scheme.n + 2
 
     def restricted(product: Map, free: Array) -> Array:
         u = np.zeros(size)
-        u[whole.free] = free
-        return product(u)[whole.free]
+        u[line.free] = free
+        return product(u)[line.free]
 
-    return as_linear_operator(size - sum(whole.fixed), *(partial(restricted, p) for p in products))
+    return as_linear_operator(size - sum(line.fixed), *(partial(restricted, p) for p in products))
 
 
 def as_linear_operator(n: int, apply: Map, transposed: Map | None = None) -> LinearOperator:

@@ -1,28 +1,41 @@
-"""What holds at an end of the domain, other than a value."""
+"""The conditions at the ends of a line and on the edges of a rectangle."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
-from fracmg.coefficients.table import Table
-
-OfTime = float | str | Table | Callable[..., Any]
+from fracmg.coefficients.coefficient import Coefficient, CoefficientLike
 
 
 @dataclass(frozen=True)
 class Flux:
-    """The total flux into the domain is `inflow` - `transfer` · u. `Flux(0)` closes the end.
+    """An end through which the total flux into the domain is `inflow` - `transfer` · u.
 
-    `inflow` may be a formula or a function of t.
+    `Flux(0)` closes the end.
+
+    Parameters
+    ----------
+    inflow : number, formula, Table or function
+        What enters in a unit of time, by advection and dispersion together. It may depend on t.
+    transfer : number or formula
+        The rate at which u itself leaks out. It is at least 0, and the same at all times.
     """
 
-    inflow: OfTime = 0
+    inflow: CoefficientLike = 0
     transfer: float | str = 0
 
 
 @dataclass(frozen=True)
 class Outflow:
-    """Only advection crosses the end."""
+    """An end that only advection crosses: the dispersive flux there is zero."""
 
 
-Boundary = OfTime | Flux | Outflow
+Boundary = CoefficientLike | Flux | Outflow
+
+
+class End(NamedTuple):
+    """The checked condition at one end of an axis."""
+
+    data: Coefficient  # u if `is_value`, or else the inflow
+    is_value: bool
+    transfer: float = 0.0
+    is_outflow: bool = False

@@ -1,19 +1,35 @@
-"""Solving to a wanted accuracy, on nested meshes whose solutions are extrapolated."""
+"""Solving to a wanted accuracy, on nested meshes whose solutions are extrapolated.
+
+Each level doubles the cells of every piece of one analytic layout, so the nodal error has an
+expansion in the cell size, and `extrapolation.py` cancels its leading terms. The extrapolated u is
+right at the nodes, but the straight lines between them sag by h² |u''| / 8. So it is finally
+interpolated, to a high order, onto a mesh on which that sag is within the accuracy too.
+"""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from fracmg.linear.methods import METHODS
+from fracmg.coefficients.features.kinds import SMOOTH
+from fracmg.linear.methods import METHODS, Settings, require_room
+from fracmg.meshing.default import layout_for
 from fracmg.meshing.layout import Layout, smooth_shape
 from fracmg.meshing.mesh import Mesh
+from fracmg.problem.equation import Equation
+from fracmg.solving.computation import compute
+from fracmg.solving.evolution import Evolution, Result
 from fracmg.solving.extrapolation import Estimate, Tableau, refined
-from fracmg.solving.space import Report, Settings, Space
+from fracmg.solving.resampling import resampled, smooth_flux
 from fracmg.support.arrays import Array, Indices
 from fracmg.support.limits import SMALLEST_CELL, require_memory
+from fracmg.support.progress import Report
 
+# The most cells of a solve, and of its resampled result: on a line and on a rectangle.
+MOST_CELLS, _MOST_DRAWN = (2**21, 2**22 + 2**19), (2**23, 2**24)
+_MOST_CELLS_IN_TIME, _MOST_VALUES_IN_TIME = (2**16, 2**19), 2**25
+_WIDE_PEAK = 0.03  # of the domain; nested meshes resolve a wider peak without a piece of its own
 _FIRST_CELLS = 128, 16  # along an axis, in one dimension and in two
 _FIRST_CELLS_OF_A_PIECE, _PILOT_CELLS_OF_A_PIECE = 8, 24
 _SETTLED_LEVEL = 7  # on coarser meshes the error may pause before it falls
@@ -27,38 +43,37 @@ _TIGHTENING = 4  # of the time tolerance at each level, so that the changes show
 Cells = list[Indices]  # for each axis, those of each piece
 
 
-def solve_to_accuracy(space: Space, accuracy: float, settings: Settings, report: Report) -> Any:
+def solve_to_accuracy(
+    equation: Equation, accuracy: float, settings: Settings, report: Report
+) -> Result:
     """Refine until the error is below `accuracy`; if it cannot be, the result has a cause."""
-    layouts = _layouts(space, settings.solver)
+    layouts = _layouts(equation, settings.solver)
     axes, piece = len(layouts), int(layouts[0].sizes.argmax())
-    if space.times is not None:
+    if equation.times is not None:
         settings = settings._replace(tolerance=settings.tolerance or _FIRST_TIME_TOLERANCE)
     adjustable = settings.tolerance is None
 
-    def meshes_of(cells: Cells) -> list[Mesh]:
-        return [
-            layout.mesh(counts, smooth_shape) for layout, counts in zip(layouts, cells, strict=True)
-        ]
+    def meshes_of(cells: Cells) -> tuple[Mesh, ...]:
+        return tuple(layouts[k].mesh(cells[k], smooth_shape) for k in equation.axes)
 
     def pivot_of(cells: Cells) -> int:
         return int(cells[0][:piece].sum() + cells[0][piece] // 2)
 
-    cells = _first_cells(space, layouts, settings)
-    values, besides, masses = (Tableau(_orders(space.betas)) for _ in range(3))
-    tries: list[tuple[Estimate, Any]] = []
-    while (
-        result := space.compute(meshes := meshes_of(cells), settings, lambda _: None)[0]
-    ).converged:
+    cells = _first_cells(equation, layouts, settings)
+    values, fluxes, masses = (Tableau(_orders(equation.beta)) for _ in range(3))
+    tries: list[tuple[Estimate, Result]] = []
+    most_drawn = _limits(equation)[1]
+    while (result := compute(equation, meshes := meshes_of(cells), settings)[0]).converged:
         halves = [counts // 2 for counts in cells]
         for tableau, new in (
             (values, result.u),
-            (besides, space.beside_u(result, pivot_of(cells))),
+            (fluxes, smooth_flux(equation, result, pivot_of(cells))),
         ):
             tableau.add(new, [_refined(old, halves, [2] * axes) for old in tableau.row])
         masses.add(getattr(result, "mass", np.zeros(1)), masses.row)
         size = np.abs(result.u).max()
         terms, error, bound = values.best(max(_ROUNDING * size, min(accuracy / 10, 1e-12 * size)))
-        floor = max(_ROUNDING * size, np.ptp(result.u) * SMALLEST_CELL ** (1 - max(space.betas)))
+        floor = max(_ROUNDING * size, np.ptp(result.u) * SMALLEST_CELL ** (1 - max(equation.beta)))
         estimate = Estimate(terms, max(error, floor), max(bound, 3 * floor))
         tries.append((estimate, replace(result, error_estimate=estimate.error)))
 
@@ -67,25 +82,26 @@ def solve_to_accuracy(space: Space, accuracy: float, settings: Settings, report:
             (accuracy - min(estimate.bound, _NODAL_SHARE * accuracy)) / axes,
         )
         sags = [_sags(np.moveaxis(u, k - axes, -1), meshes[k], cells[k]) for k in range(axes)]
-        parts = [np.ceil(np.sqrt(sag / room).clip(1, space.most_drawn)).astype(int) for sag in sags]
+        parts = [np.ceil(np.sqrt(sag / room).clip(1, most_drawn)).astype(int) for sag in sags]
         drawn = [split * counts for split, counts in zip(parts, cells, strict=True)]
-        found = (
-            replace(tries[-1][1], mass=masses.row[terms])
-            if space.times is not None
-            else tries[-1][1]
-        )
-        if estimate.bound <= _NODAL_SHARE * accuracy and _count(drawn) <= space.most_drawn:
+        found = tries[-1][1]
+        if isinstance(found, Evolution):
+            found = replace(found, mass=masses.row[terms])
+        if estimate.bound <= _NODAL_SHARE * accuracy and _count(drawn) <= most_drawn:
             # On a mesh so fine that straight lines between its nodes keep the accuracy.
             require_memory(_count(drawn), (200 + 50 * u.size / _count(cells)) * _count(drawn))
-            u, beside = (_refined(array, cells, parts) for array in (u, besides.row[terms]))
-            return space.resampled(found, meshes_of(drawn), u, beside, pivot_of(drawn))
-        tries[-1] = estimate, space.resampled(found, meshes, u, besides.row[terms], pivot_of(cells))
+            u, rest = (_refined(array, cells, parts) for array in (u, fluxes.row[terms]))
+            return resampled(equation, found, meshes_of(drawn), u, rest, pivot_of(drawn))
+        tries[-1] = (
+            estimate,
+            resampled(equation, found, meshes, u, fluxes.row[terms], pivot_of(cells)),
+        )
         errors, relative = [attempt.error for attempt, _ in tries], accuracy / size if size else 1
         cells = [2 * counts for counts in cells]
-        if reason := _hopeless(space, errors, relative, cells, _count(drawn), settings.solver):
+        if reason := _hopeless(equation, errors, relative, cells, _count(drawn), settings.solver):
             break
         report(min(1, accuracy / estimate.bound) ** (1 / 3))  # at the rate of a third order
-        if space.times is not None:
+        if equation.times is not None:
             tolerance = min((settings.tolerance or 1) / _TIGHTENING, relative)
             settings = settings._replace(tolerance=max(_TIGHTEST, tolerance))
         elif adjustable:
@@ -101,12 +117,27 @@ def solve_to_accuracy(space: Space, accuracy: float, settings: Settings, report:
     return replace(result, cause=cause)
 
 
-def _layouts(space: Space, solver: str) -> list[Layout]:
+def _limits(equation: Equation) -> tuple[int, int]:
+    """The most cells of a solve, and of the mesh that its result is resampled on."""
+    k = len(equation.axes) - 1
+    if equation.times is None:
+        return MOST_CELLS[k], _MOST_DRAWN[k]
+    return (cells := _MOST_CELLS_IN_TIME[k]), max(
+        cells, _MOST_VALUES_IN_TIME // equation.times.size
+    )
+
+
+def _layouts(equation: Equation, solver: str) -> list[Layout]:
+    if len(equation.axes) == 2 and equation.source.masses.weights.size:
+        raise ValueError("accuracy: on a rectangle u is infinite at a point source; give n instead")
     order = 4 if solver in ("auto", "direct") else 2  # the paper's solvers need the milder grading
-    return [
-        replace(layout, gradings=layout.gradings.clip(max=np.clip(2 / (1 - beta), *_STEEPEST)))
-        for layout, beta in zip(space.layouts(order), space.betas, strict=True)
-    ]
+    layouts = []
+    for axis, (features, beta) in enumerate(zip(equation.features, equation.beta, strict=True)):
+        is_narrow = (features.order < SMOOTH) | (features.width < _WIDE_PEAK * np.ptp(features.at))
+        layout = layout_for(equation, axis, features.pick(is_narrow), order)
+        steepest = np.clip(2 / (1 - beta), *_STEEPEST)
+        layouts.append(replace(layout, gradings=layout.gradings.clip(max=steepest)))
+    return layouts
 
 
 def _orders(betas: tuple[float, ...]) -> tuple[float, ...]:
@@ -115,17 +146,17 @@ def _orders(betas: tuple[float, ...]) -> tuple[float, ...]:
     return (1 + low, 1 + high, 2) if high - low > 0.05 else (1 + (low + high) / 2, 2, 2 + low)
 
 
-def _first_cells(space: Space, layouts: list[Layout], settings: Settings) -> Cells:
+def _first_cells(equation: Equation, layouts: list[Layout], settings: Settings) -> Cells:
     """Even counts for the coarsest mesh. A first solve shows where u hardly varies."""
 
     def shared(needs: Array, total: float) -> Indices:
         return 2 * np.ceil(needs / needs.sum() * total / 2).astype(int)
 
     needs = [layout.needs for layout in layouts]
-    if len(layouts) == 1 and 4 < needs[0].size < space.most_cells / 256 and not layouts[0].warp:
+    if len(layouts) == 1 and 4 < needs[0].size < _limits(equation)[0] / 256 and not layouts[0].warp:
         cells = shared(needs[0], _PILOT_CELLS_OF_A_PIECE * needs[0].size)
         mesh = layouts[0].mesh(cells, smooth_shape)
-        pilot, _ = space.compute([mesh], settings, lambda _: None)
+        pilot, _ = compute(equation, (mesh,), settings)
         if pilot.converged and (sags := _sags(pilot.u, mesh, cells)).any():
             bends = (sags * cells**2) ** (1 / 3)
             needs = [bends / bends.sum() + 0.2 * needs[0] / needs[0].sum()]
@@ -133,7 +164,7 @@ def _first_cells(space: Space, layouts: list[Layout], settings: Settings) -> Cel
     return [shared(each, max(least, _FIRST_CELLS_OF_A_PIECE * each.size)) for each in needs]
 
 
-def _refined(values: Array, cells: Cells, parts: list[Any]) -> Array:
+def _refined(values: Array, cells: Cells, parts: Sequence[Indices | int]) -> Array:
     """Along the last axes, one after another."""
     for k in range(-len(cells), 0) if values.size else ():
         values = np.moveaxis(refined(np.moveaxis(values, k, -1), cells[k], parts[k]), -1, k)
@@ -150,7 +181,7 @@ def _sags(u: Array, mesh: Mesh, cells: Indices) -> Array:
 
 
 def _hopeless(
-    space: Space,
+    equation: Equation,
     errors: list[float],
     relative_accuracy: float,
     cells: Cells,
@@ -158,17 +189,18 @@ def _hopeless(
     solver: str,
 ) -> str:
     """Why going on to `cells` is of no use, if it is not."""
+    most_cells, most_drawn = _limits(equation)
     if len(errors) >= 3 and relative_accuracy < 5 * _ROUNDING:
         return "it is below the rounding error of doubles"
     if len(errors) > _SETTLED_LEVEL and min(errors[-2:]) > min(errors[:-3]) / 1.5:
         return "the error has stopped falling"
     is_settled = len(errors) > _SETTLED_LEVEL // len(cells) and errors[-1] < errors[-2] / 2
-    if is_settled and drawn > 2 ** len(cells) * space.most_drawn:
-        return f"it needs more than {space.most_drawn - 1:,} nodes"
-    if _count(cells) > space.most_cells:
-        return f"it needs more than {space.most_cells - 1:,} unknowns"
+    if is_settled and drawn > 2 ** len(cells) * most_drawn:
+        return f"it needs more than {most_drawn - 1:,} nodes"
+    if _count(cells) > most_cells:
+        return f"it needs more than {most_cells - 1:,} unknowns"
     try:
-        space.require_room(solver, [int(counts.sum()) - 1 for counts in cells])
+        require_room(equation, solver, [int(counts.sum()) - 1 for counts in cells])
     except ValueError as refusal:
         return str(refusal)
     return ""

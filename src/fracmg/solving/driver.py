@@ -1,88 +1,166 @@
 """`solve` and `evolve`: from a problem to its solution."""
 
 import warnings
-from dataclasses import replace
-from typing import Any
+from typing import TypedDict, Unpack, overload
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from fracmg.coefficients.features.of_function import FINE_SCAN, SCAN
-from fracmg.linear.methods import METHODS
+from fracmg.linear.methods import METHODS, Settings, require_room
 from fracmg.linear.multigrid.diffusion import MAX_ITERATIONS
 from fracmg.linear.outcome import ConvergenceError
+from fracmg.meshing.default import default_mesh, default_unknowns, sufficient_mesh
 from fracmg.meshing.mesh import Mesh
 from fracmg.operators.load import QUADRATURES
-from fracmg.problem.line import Problem
-from fracmg.problem.rectangle import Problem2D
+from fracmg.problem.equation import Equation
+from fracmg.problem.problems import AnyProblem, Problem, Problem2D, for_each_axis
 from fracmg.problem.times import checked_times
 from fracmg.solving.accuracy import solve_to_accuracy
-from fracmg.solving.evolution import Evolution
-from fracmg.solving.line import Line
-from fracmg.solving.plane import Plane
-from fracmg.solving.space import Settings, Space
+from fracmg.solving.computation import compute, with_start
+from fracmg.solving.evolution import Evolution, Result
+from fracmg.solving.solution import Solution
+from fracmg.solving.solution2d import Solution2D
 from fracmg.support import checks
 from fracmg.support.arrays import Array
 from fracmg.support.limits import unresolved_layer
 from fracmg.support.progress import progress
 
+Sizes = int | tuple[int, int] | None
+Meshes = Mesh | tuple[Mesh, Mesh] | None
 
-def solve(
-    problem: Problem | Problem2D,
-    n: int | tuple[int, int] | None = None,
+
+class _Options(TypedDict, total=False):
+    """The keywords of `solve` and `evolve`, for their overloads."""
+
+    mesh: Meshes
+    accuracy: float | None
+    solver: str
+    quadrature: str
+    tolerance: float | None
+    max_iterations: int
+    check: bool
+
+
+@overload
+def solve(problem: Problem, n: int | None = None, **options: Unpack[_Options]) -> Solution: ...
+@overload
+def solve(problem: Problem2D, n: Sizes = None, **options: Unpack[_Options]) -> Solution2D: ...
+def solve(  # type: ignore[misc]
+    problem: AnyProblem,
+    n: Sizes = None,
     *,
-    mesh: Mesh | tuple[Mesh, Mesh] | None = None,
+    mesh: Meshes = None,
     accuracy: float | None = None,
     solver: str = "auto",
     quadrature: str = "gauss",
     tolerance: float | None = None,
     max_iterations: int = MAX_ITERATIONS,
     check: bool = True,
-) -> Any:
-    """Solve the steady `problem` with `n` unknowns, on `mesh`, or to an absolute `accuracy`.
+) -> Result:
+    """Solve a steady problem. Give at most one of `n`, `mesh` and `accuracy`.
 
-    Without any of them n is 1023, or more if the features of the coefficients need it. For a
-    `Problem2D`, `n` (255) and `mesh` are one value or one for each axis.
-    `solver` is "auto", "pgmres", "pfcgs" or "direct"; `quadrature` is "gauss" or "midpoint".
-    Bad arguments raise `ValueError`. A solve that does not converge, or cannot reach `accuracy`,
-    raises `ConvergenceError`; with `check=False` it returns, with `converged` false and a `cause`.
+    Parameters
+    ----------
+    problem : Problem or Problem2D
+        The problem, which must not depend on t.
+    n : int or pair of ints, optional
+        The unknowns along each axis of the default mesh. Without it a line has 1023, or more if
+        the features of the coefficients need them, and a rectangle 255 by 255.
+    mesh : Mesh or pair of Mesh, optional
+        A mesh of your own; on a rectangle, one for both axes or one for each.
+    accuracy : float, optional
+        The absolute error wanted, at the nodes and between them.
+    solver : {"auto", "pgmres", "pfcgs", "direct"}
+        The solver of the linear system.
+    quadrature : {"gauss", "midpoint"}
+        How the source is integrated.
+    tolerance : float, optional
+        The relative algebraic error at which the solver stops. Each has its own default.
+    max_iterations : int
+        Where the solver gives up.
+    check : bool
+        If false, a solve that fails is returned, with `converged` false and a `cause`.
+
+    Returns
+    -------
+    Solution or Solution2D
+        The solution, which can be called at any place in the domain.
+
+    Raises
+    ------
+    ValueError
+        If an argument is bad, or the size does not fit into memory.
+    ConvergenceError
+        If the solver does not converge, or `accuracy` cannot be reached.
     """
     settings = Settings(solver, quadrature, tolerance, max_iterations)
     solution, warning = computed(problem, None, settings, n, mesh, accuracy)
-    lead = "" if accuracy else f"the {solver} solver did not converge: "
-    return _delivered(solution, warning, check, lead)
+    opening = "" if accuracy else f"the {solver} solver did not converge: "
+    return _delivered(solution, warning, check, opening)
 
 
+@overload
 def evolve(
-    problem: Problem | Problem2D,
+    problem: Problem, times: ArrayLike, n: int | None = None, **options: Unpack[_Options]
+) -> Evolution[Solution]: ...
+@overload
+def evolve(
+    problem: Problem2D, times: ArrayLike, n: Sizes = None, **options: Unpack[_Options]
+) -> Evolution[Solution2D]: ...
+def evolve(  # type: ignore[misc]
+    problem: AnyProblem,
     times: ArrayLike,
-    n: int | tuple[int, int] | None = None,
+    n: Sizes = None,
     *,
-    mesh: Mesh | tuple[Mesh, Mesh] | None = None,
+    mesh: Meshes = None,
     accuracy: float | None = None,
     solver: str = "auto",
     quadrature: str = "gauss",
     tolerance: float | None = None,
     max_iterations: int = MAX_ITERATIONS,
     check: bool = True,
-) -> Evolution:
-    """Follow `problem` from its `initial` value at t = 0, and keep u at the increasing `times`.
+) -> Result:
+    """Follow a problem from its `initial` value at t = 0.
 
-    The arguments are those of `solve`, except that `tolerance` (1e-6) is the relative error that
-    the steps in time aim at, and `accuracy` bounds the error in space and time together.
+    Parameters
+    ----------
+    problem : Problem or Problem2D
+        The problem.
+    times : array_like
+        The increasing times at which u is kept. The first may be 0.
+    n, mesh : optional
+        As for `solve`, except that a rectangle has 127 by 127 unknowns by default.
+    accuracy : float, optional
+        The absolute error wanted at the times after 0, in space and time together.
+    solver : {"auto", "direct"}
+        The solver of the linear systems.
+    tolerance : float, optional
+        The relative error that the steps in time aim at; 1e-6 by default.
+    quadrature, max_iterations, check
+        As for `solve`.
+
+    Returns
+    -------
+    Evolution
+        u at the `times`.
+
+    Raises
+    ------
+    ValueError, ConvergenceError
+        As for `solve`.
     """
     settings = Settings(solver, quadrature, tolerance, max_iterations)
     return _delivered(*computed(problem, checked_times(times), settings, n, mesh, accuracy), check)
 
 
 def computed(
-    problem: Any,
+    problem: AnyProblem,
     times: Array | None,
     settings: Settings,
-    n: Any = None,
-    mesh: Any = None,
-    accuracy: Any = None,
-) -> tuple[Any, str]:
+    n: Sizes = None,
+    mesh: Meshes = None,
+    accuracy: float | None = None,
+) -> tuple[Result, str]:
     """The result whether or not it converged, and a warning or nothing."""
     settings = Settings(
         checks.choice("solver", settings.solver, METHODS),
@@ -92,37 +170,39 @@ def computed(
     )
     if sum(size is not None for size in (n, mesh, accuracy)) > 1:
         raise ValueError("give only one of n, mesh and accuracy")
-    space = space_of(problem, times, SCAN if accuracy is None else FINE_SCAN)
+    later = None if times is None else times[times > 0]
+    equation = Equation(problem, later, SCAN if accuracy is None else FINE_SCAN)
     with progress("solve" if times is None else "evolve") as report:
         if accuracy is None:
-            result, warning = space.compute(
-                space.meshes(n, mesh, settings.solver), settings, report
-            )
+            meshes = _meshes(equation, n, mesh, settings.solver)
+            result, warning = compute(equation, meshes, settings, report)
         else:
             accuracy = checks.positive("accuracy", accuracy)
-            result, warning = solve_to_accuracy(space, accuracy, settings, report), ""
-    if times is not None and times[0] == 0:
-        start, mass = space.at_start(result)
-        u = np.concatenate([start.u[None], result.u])
-        frames = zip((start, *result.snapshots), u, strict=True)
-        snapshots = tuple(replace(snapshot, u=values) for snapshot, values in frames)
-        result = replace(
-            result, times=times, snapshots=snapshots, u=u, mass=np.append(mass, result.mass)
-        )
-    return result, "; ".join(filter(None, [unresolved_layer(max(space.betas)), warning]))
+            result, warning = solve_to_accuracy(equation, accuracy, settings, report), ""
+    if isinstance(result, Evolution) and times is not None and times[0] == 0:
+        result = with_start(result, equation)
+    return result, "; ".join(filter(None, [unresolved_layer(max(equation.beta)), warning]))
 
 
-def space_of(problem: Any, times: Array | None, samples: int = SCAN) -> Space:
-    times = None if times is None else times[times > 0]
-    if isinstance(problem, Problem2D):
-        return Plane(problem, times)
-    checks.instance("problem", problem, Problem)
-    return Line(problem, samples, times)
+def _meshes(equation: Equation, n: Sizes, mesh: Meshes, solver: str) -> tuple[Mesh, ...]:
+    axes = len(equation.axes)
+    if mesh is not None:
+        for each in (meshes := for_each_axis("mesh", mesh, axes)):
+            checks.instance("mesh", each, Mesh)
+        return meshes
+    usual = default_unknowns(axes, timed=equation.times is not None)
+    if n is None and axes == 1:
+        return (sufficient_mesh(equation, usual, METHODS[solver].max_unknowns),)
+    sizes = [
+        checks.whole("n", size) for size in for_each_axis("n", usual if n is None else n, axes)
+    ]
+    require_room(equation, solver, sizes)
+    return tuple(default_mesh(equation, size, axis) for axis, size in enumerate(sizes))
 
 
-def _delivered(result: Any, warning: str, check: bool, lead: str = "") -> Any:
+def _delivered(result: Result, warning: str, check: bool, opening: str = "") -> Result:
     if warning:
         warnings.warn(warning, stacklevel=3)
     if check and not result.converged:
-        raise ConvergenceError(lead + result.cause, result)
+        raise ConvergenceError(opening + result.cause, result)
     return result

@@ -1,39 +1,70 @@
-"""The result of a run in time."""
+"""The result of a run in time, and the making of results of either kind."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracmg.solving.display import axes_or_new, draw_snapshots, labelled
-from fracmg.solving.solution import Solution
+from fracmg.meshing.mesh import Mesh
+from fracmg.problem.problems import AnyProblem, Problem
+from fracmg.solving.display import axes_or_new, labelled, thinned
+from fracmg.solving.solution import Solution, draw_curve
 from fracmg.solving.solution2d import Solution2D
 from fracmg.support import checks
 from fracmg.support.arrays import Array
 
-_SAME_TIME = 1e-12
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from xarray import DataArray
+
+_SAME_TIME = 1e-12  # relative: 0.1 + 0.2 is 0.3
+_MOST_DRAWN = 6  # snapshots
+
+Snapshot = TypeVar("Snapshot", bound=Solution | Solution2D, covariant=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Evolution:
-    """u at the asked times; call it with a place and one of those times."""
+class Evolution(Generic[Snapshot]):
+    """u at the asked times. Call it with a place and one of those times.
+
+    Attributes
+    ----------
+    times : ndarray
+        The asked times.
+    x, y : ndarray
+        The nodes; `y` only on a rectangle.
+    u : ndarray
+        `u[time, node]`, or `u[time, i, j]` on a rectangle. Times that a failed run did not reach
+        hold NaN.
+    mass : ndarray
+        ∫ u at each time.
+    steps : int
+        The steps in time that were taken.
+    iterations : int
+        The most that one linear solve took.
+    error, error_estimate : float or None
+        As for a `Solution`: the largest over the times after 0.
+    problem, mesh, converged, cause
+        As for a `Solution`.
+    """
 
     times: Array
-    snapshots: tuple[Any, ...]  # a solution for each time
-    u: Array  # [time, node], or [time, i, j] on a rectangle
-    mass: Array  # ∫ u at each time
+    snapshots: tuple[Snapshot, ...]
+    u: Array
+    mass: Array
     steps: int
-    iterations: int  # the most that a linear solve took
-    cause: str = ""  # why it stopped or missed its accuracy; empty if it did not
-    error_estimate: float | None = None  # of the largest nodal error, if `accuracy` was given
+    iterations: int
+    cause: str = ""
+    error_estimate: float | None = None
 
     @property
-    def problem(self) -> Any:
+    def problem(self) -> AnyProblem:
         return self.snapshots[0].problem
 
     @property
-    def mesh(self) -> Any:
+    def mesh(self) -> Mesh | tuple[Mesh, Mesh]:
         return self.snapshots[0].mesh
 
     @property
@@ -41,7 +72,7 @@ class Evolution:
         return self.snapshots[0].x
 
     @property
-    def y(self) -> Array:
+    def y(self: "Evolution[Solution2D]") -> Array:
         return self.snapshots[0].y
 
     @property
@@ -50,12 +81,22 @@ class Evolution:
 
     @property
     def error(self) -> float | None:
-        """The largest nodal error at any time after 0, if the problem has an exact solution."""
-        errors = [self.at(t).error for t in self.times[self.times > 0]]
+        errors = [snapshot.error or 0 for snapshot in self.snapshots if snapshot.time]
         return None if self.problem.exact is None else float(np.max(errors))
 
-    def at(self, time: float) -> Any:
-        """The solution at one of the times."""
+    def at(self, time: float) -> Snapshot:
+        """The whole solution at one time.
+
+        Parameters
+        ----------
+        time : float
+            One of the run's `times`.
+
+        Returns
+        -------
+        Solution or Solution2D
+            The snapshot.
+        """
         k = np.abs(self.times - checks.real("t", time)).argmin()
         if abs(self.times[k] - time) > _SAME_TIME * abs(time):
             raise ValueError(
@@ -63,8 +104,19 @@ class Evolution:
             )
         return self.snapshots[k]
 
-    def __call__(self, *point: ArrayLike) -> Any:
-        """u(x, t) or u(x, y, t); the arguments broadcast."""
+    def __call__(self, *point: ArrayLike) -> Array:
+        """Evaluate u(x, t), or u(x, y, t) on a rectangle.
+
+        Parameters
+        ----------
+        *point : array_like
+            The coordinates, and then times among the run's. They broadcast against each other.
+
+        Returns
+        -------
+        ndarray
+            u there; a number for numbers.
+        """
         *places, times = np.broadcast_arrays(*(np.asarray(part, dtype=float) for part in point))
         if len(places) != self.u.ndim - 1:
             raise ValueError("give a place and then a time, as in run(0.5, 2)")
@@ -77,10 +129,18 @@ class Evolution:
             )
         return values[()]
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw snapshots on matplotlib axes, new ones by default, and return them.
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw up to six snapshots; on a rectangle, the last one.
 
-        On a rectangle it draws the last one.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; a new figure by default.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         if self.u.ndim == 3:
             return self.snapshots[-1].plot(ax)
@@ -89,10 +149,16 @@ class Evolution:
         ax.legend(frameon=False)
         return ax
 
-    def to_xarray(self) -> Any:
-        """u as an `xarray.DataArray`, with one value for each time and distinct x."""
+    def to_xarray(self) -> "DataArray":
+        """u as a labelled array.
+
+        Returns
+        -------
+        xarray.DataArray
+            One value for each time and distinct node.
+        """
         frames = [snapshot.to_xarray() for snapshot in self.snapshots]
-        places = {name: frames[0][name].values for name in frames[0].dims}
+        places = {str(name): frames[0][name].values for name in frames[0].dims}
         return labelled(np.array(frames), self.problem, t=self.times, **places)
 
     def __repr__(self) -> str:
@@ -101,3 +167,40 @@ class Evolution:
 
 
 Result = Solution | Solution2D | Evolution
+
+
+def solution_of(
+    problem: AnyProblem,
+    meshes: Sequence[Mesh],
+    u: Array,
+    flux: Array,
+    residuals: Array,
+    cause: str = "",
+    estimate: float | None = None,
+    time: float | None = None,
+) -> Solution | Solution2D:
+    """Of the kind that suits the problem. `flux` is a line's `midpoint_flux`, or `edge_flux`."""
+    if isinstance(problem, Problem):
+        return Solution(problem, meshes[0], u, flux, residuals, cause, estimate, time)
+    return Solution2D(problem, (meshes[0], meshes[1]), u, flux, residuals, cause, estimate, time)
+
+
+def snapshots_of(result: Result) -> Sequence[Solution | Solution2D]:
+    """Those of a run, or the one steady solution."""
+    return result.snapshots if isinstance(result, Evolution) else [result]
+
+
+def stored_flux(solution: Solution | Solution2D) -> Array:
+    return solution.midpoint_flux if isinstance(solution, Solution) else solution.edge_flux
+
+
+def draw_snapshots(ax: "Axes", run: Evolution) -> None:
+    from matplotlib import colormaps
+
+    shown = thinned(run.times.size, _MOST_DRAWN)
+    if run.times[0] == 0 and shown.size > 1 and np.ptp(run.u[0]) > 10 * np.ptp(run.u[1:]):
+        shown = shown[1:]  # a point mass would flatten the rest
+    colours = colormaps["viridis"](np.linspace(0, 0.85, shown.size))
+    for k, colour in zip(shown, colours, strict=True):
+        draw_curve(ax, run.snapshots[k], color=tuple(colour), label=f"t = {run.times[k]:g}")
+    ax.set(xlabel="x", ylabel="u")

@@ -1,29 +1,37 @@
-"""The result of a solve."""
+"""The result of a steady solve, or a run's snapshot: what all have, and that on a line."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracmg.coefficients.coefficient import Profile
+from fracmg.coefficients.coefficient import Box, Coefficient, Interval
 from fracmg.coefficients.features.kinds import SINGULAR, Features, merged
 from fracmg.coefficients.features.of_function import FINE_SCAN, SCAN
+from fracmg.coefficients.features.sections import features_along
 from fracmg.meshing.mesh import Mesh, locate, middles_of, nodes_of
 from fracmg.operators.quadrature import integrate
-from fracmg.problem.line import Problem, length, profile_of
-from fracmg.solving.display import axes_or_new, draw_curve, labelled
-from fracmg.support.arrays import Array
+from fracmg.problem.problems import AXES, AnyProblem, Problem, box_of, coefficient_of
+from fracmg.solving.display import axes_or_new, labelled, thinned
+from fracmg.support.arrays import Array, Indices
 from fracmg.support.points import Points
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from xarray import DataArray
 
 
 class Solved:
-    """What the solutions of one dimension and two have in common."""
+    """A function that is linear along each axis between the nodes of a tensor mesh."""
 
+    problem: AnyProblem
+    mesh: Mesh | tuple[Mesh, Mesh]
     u: Array
     residuals: Array
     cause: str
+    time: float | None
 
     @property
     def iterations(self) -> int:
@@ -33,56 +41,129 @@ class Solved:
     def converged(self) -> bool:
         return not self.cause
 
+    @property
+    def x(self) -> Array:
+        return np.maximum.accumulate(self._nodes[0].x)
+
+    @property
+    def error(self) -> float | None:
+        if self.problem.exact is None:
+            return None
+        return float(np.abs(np.subtract(*compared(self))).max())
+
+    def to_xarray(self) -> "DataArray":
+        """u as a labelled array.
+
+        Returns
+        -------
+        xarray.DataArray
+            One value for each distinct node, with β, γ and the parameters as attributes.
+        """
+        places = [np.unique(nodes.x) for nodes in self._nodes]
+        u = on_grid(self, *map(Points.at, places))
+        return labelled(u, self.problem, **dict(zip(AXES, places, strict=False)))
+
+    @cached_property
+    def _nodes(self) -> list[Points]:
+        return list(map(nodes_of, meshes_of(self), domain_of(self)))
+
+    @cached_property
+    def _keys(self) -> list[np.ndarray]:
+        return [nodes.key() for nodes in self._nodes]
+
+    def _at(self, *places: ArrayLike) -> Array:
+        """u at coordinates that broadcast."""
+        points = map(points_in, box_of(self.problem), places, AXES)
+        located = zip(map(locate, self._nodes, self._keys, points), places, strict=True)
+        cells = [(c.reshape(np.shape(x)), s.reshape(np.shape(x))) for (c, s), x in located]
+        return _between(self.u, cells)[()]
+
     def __repr__(self) -> str:
         n = " × ".join(str(nodes - 2) for nodes in self.u.shape)
         state = f"NOT converged: {self.cause}" if self.cause else "converged"
         return f"{type(self).__name__}(n={n}, iterations={self.iterations}, {state})"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Solved):
-    """A piecewise linear function; call it to evaluate it."""
+    """The piecewise linear solution on a line. Call it with x to evaluate it.
+
+    Attributes
+    ----------
+    x, r, u : ndarray
+        The n + 2 nodes, their distances to the right end, and the values. Nodes within rounding
+        of an end or a feature repeat in `x`.
+    converged : bool
+        Whether the solve converged, and reached its `accuracy` if it was given one.
+    cause : str
+        Why it did not; empty if it did.
+    iterations : int
+        Those of the linear solver.
+    residuals : ndarray
+        Its relative residuals, from the starting guess on.
+    error : float or None
+        The largest nodal error, if the problem has an exact solution.
+    error_estimate : float or None
+        An estimate of that error, if `accuracy` was given.
+    time : float or None
+        The time, if it is a snapshot of a run.
+    problem : Problem
+        What was solved.
+    mesh : Mesh
+        The mesh of `u`.
+    """
 
     problem: Problem
     mesh: Mesh
-    u: Array  # at the nodes, ends included
+    u: Array
     midpoint_flux: Array
-    residuals: Array  # relative, from the starting guess on
-    cause: str = ""  # why it did not converge; empty if it did
-    error_estimate: float | None = None  # of the largest nodal error, if `accuracy` was given
-    time: float | None = None  # if it is a snapshot of a run
-
-    @property
-    def x(self) -> Array:
-        """The nodes, ends included. Those within rounding of an end repeat: see `r`."""
-        return np.maximum.accumulate(self._nodes.x)
+    residuals: Array
+    cause: str = ""
+    error_estimate: float | None = None
+    time: float | None = None
 
     @property
     def r(self) -> Array:
-        """Each node's distance to the right end."""
-        return length(self.problem) * self.mesh.r
+        return (self.problem.domain[1] - self.problem.domain[0]) * self.mesh.r
 
-    @property
-    def error(self) -> float | None:
-        """The largest nodal error, if the problem has an exact solution."""
-        if self.problem.exact is None:
-            return None
-        exact = profile_of(self.problem, "exact", self.time)(self._nodes.pick(slice(1, -1)))
-        return float(np.abs(self.u[1:-1] - exact).max())
+    def __call__(self, x: ArrayLike) -> Array:
+        """Evaluate u.
 
-    def __call__(self, x: ArrayLike) -> Any:
-        return values_at(self, points_in(self.problem.domain, x)).reshape(np.shape(x))[()]
+        Parameters
+        ----------
+        x : array_like
+            Places in the domain.
 
-    def flux(self, x: ArrayLike) -> Any:
-        """The total flux v u - K (γ I₊^β + (1-γ) I₋^β) u': the nearest midpoint's, plus ∫ f."""
+        Returns
+        -------
+        ndarray
+            u there, in the shape of `x`; a number for a number.
+        """
+        return self._at(x)
+
+    def flux(self, x: ArrayLike) -> Array:
+        """Evaluate the total flux v u - K (γ I₊^β + (1-γ) I₋^β) u'.
+
+        Parameters
+        ----------
+        x : array_like
+            Places in the domain.
+
+        Returns
+        -------
+        ndarray
+            The flux along +x, in the shape of `x`. It is infinite at an end where f is not
+            integrable.
+        """
+        # That at the nearest midpoint, plus the integral of f from there.
         points = points_in(self.problem.domain, x).rebased(np.array(self.problem.domain))
-        cell, share = locate(self._nodes, self._keys, points)
+        cell, share = locate(self._nodes[0], self._keys[0], points)
         middles = self._middles.pick(cell)
         flux = self.midpoint_flux[cell] + self._supplied(middles, points)
-        if self.time is not None or not profile_of(self.problem, "reaction").is_zero:
+        if self.time is not None or not coefficient_of(self.problem, "reaction").is_zero:
             # What is stored or reacts on the way goes at the rate of that control volume.
             first = (cell - (share < 0.5)).clip(0, self.mesh.n - 1)
             before, after = self._middles.pick(first), self._middles.pick(first + 1)
@@ -90,35 +171,34 @@ class Solution(Solved):
             flux -= lost * (points.minus(middles) / after.minus(before))
         return flux.reshape(np.shape(x))[()]
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw u on matplotlib axes, new ones by default, and return them."""
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw u against x.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; a new figure by default.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         ax = axes_or_new(ax)
         draw_curve(ax, self)
         ax.set(xlabel="x", ylabel="u")
         return ax
-
-    def to_xarray(self) -> Any:
-        """u as an `xarray.DataArray`, with one value for each distinct x."""
-        x = np.unique(self.x)
-        return labelled(self(x), self.problem, x=x)
-
-    @cached_property
-    def _nodes(self) -> Points:
-        return nodes_of(self.mesh, self.problem.domain)
-
-    @cached_property
-    def _keys(self) -> np.ndarray:
-        return self._nodes.key()
 
     @cached_property
     def _middles(self) -> Points:
         return middles_of(self.mesh, self.problem.domain)
 
     @cached_property
-    def _source(self) -> tuple[Profile, Features]:
-        source, known = profile_of(self.problem, "source", self.time), self.problem.breakpoints
-        found = source.features(known, SCAN if self.error_estimate is None else FINE_SCAN)
-        return source, merged([found, Features.of(known, SINGULAR)], self.problem.domain)
+    def _source(self) -> tuple[Coefficient, Features]:
+        source, known = coefficient_of(self.problem, "source", self.time), self.problem.breakpoints
+        found = features_along(source, known, SCAN if self.error_estimate is None else FINE_SCAN)
+        singular = Features.of(np.append(known, source.masses.at), SINGULAR)
+        return source, merged([found, singular], self.problem.domain)
 
     def _supplied(self, starts: Points, ends: Points) -> Array:
         """∫ f from each start to its end, in either direction."""
@@ -128,7 +208,39 @@ class Solution(Solved):
         return np.where(ahead, 1, -1) * integrate(*self._source, lows, highs)
 
 
-def points_in(domain: tuple[float, float], places: ArrayLike, axis: str = "x") -> Points:
+def meshes_of(solution: Solved) -> tuple[Mesh, ...]:
+    return (solution.mesh,) if isinstance(solution.mesh, Mesh) else solution.mesh
+
+
+def domain_of(solution: Solved) -> Box:
+    return box_of(solution.problem)
+
+
+def on_grid(solution: Solved, *points: Points) -> Array:
+    """u on the product of flat sets of points, one set for each axis."""
+    cells, shares = zip(*map(locate, solution._nodes, solution._keys, points), strict=True)
+    return _between(solution.u, list(zip(np.ix_(*cells), np.ix_(*shares), strict=True)))
+
+
+def compared(solution: Solved, reference: Solved | None = None) -> tuple[Array, Array]:
+    """u at the inner nodes, and there the `reference`, or else the exact solution."""
+    inner = [nodes.pick(slice(1, -1)) for nodes in solution._nodes]
+    u = solution.u[(slice(1, -1),) * len(inner)]
+    if reference:
+        return u, on_grid(reference, *inner)
+    exact = coefficient_of(solution.problem, "exact", solution.time)
+    return u, np.broadcast_to(exact(*inner), u.shape)
+
+
+def draw_curve(ax: "Axes", solution: Solution, **style: object) -> None:
+    """Through a few thousand of the nodes, with the extremes and the features among them."""
+    shown = np.union1d(thinned(solution.u.size), [solution.u.argmin(), solution.u.argmax()])
+    if solution.mesh.joints is not None:
+        shown = np.union1d(shown, solution.mesh.joints)
+    ax.plot(solution.x[shown], solution.u[shown], **style)  # type: ignore[arg-type]
+
+
+def points_in(domain: Interval, places: ArrayLike, axis: str = "x") -> Points:
     points, (start, end) = np.asarray(places, dtype=float).ravel(), domain
     outside = ~((start <= points) & (points <= end))
     if outside.any():
@@ -136,7 +248,10 @@ def points_in(domain: tuple[float, float], places: ArrayLike, axis: str = "x") -
     return Points.at(points)
 
 
-def values_at(solution: Solution, points: Points) -> Array:
-    cell, share = locate(solution._nodes, solution._keys, points)
-    before, after = solution.u[cell], solution.u[cell + 1]
+def _between(u: Array, located: list[tuple[Indices, Array]], *nodes: Indices) -> Array:
+    """Interpolate along each axis in turn, from a cell and a share of it for each."""
+    if not located:
+        return u[nodes]
+    (cell, share), *others = located
+    before, after = (_between(u, others, *nodes, node) for node in (cell, cell + 1))
     return np.where(share < 1, before + share * (after - before), after)

@@ -1,85 +1,90 @@
 """The result of a solve on a rectangle."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracmg.meshing.mesh import Mesh, locate, nodes_of
-from fracmg.problem.rectangle import Problem2D, surface_of
-from fracmg.solving.display import axes_or_new, draw_field, labelled
-from fracmg.solving.solution import Solved, points_in
+from fracmg.meshing.mesh import Mesh
+from fracmg.problem.problems import Problem2D
+from fracmg.solving.display import axes_or_new, thinned
+from fracmg.solving.solution import Solved
 from fracmg.support.arrays import Array
-from fracmg.support.points import Points
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.collections import QuadMesh
+    from matplotlib.colors import Normalize
+
+_MOST_DRAWN = 200  # nodes along an axis
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution2D(Solved):
-    """A piecewise bilinear function; call it with x and y to evaluate it."""
+    """The piecewise bilinear solution on a rectangle. Call it with x and y to evaluate it.
+
+    Attributes
+    ----------
+    x, y, u : ndarray
+        The nodes along each axis, edges included, and `u[i, j]` at `x[i]` and `y[j]`.
+    edge_flux : ndarray
+        The total flux through the left and the right edge, along +x.
+    mesh : pair of Mesh
+        The meshes along x and y.
+    problem, converged, cause, iterations, residuals, error, error_estimate, time
+        As for a `Solution`.
+    """
 
     problem: Problem2D
     mesh: tuple[Mesh, Mesh]
-    u: Array  # [i, j] at x[i] and y[j], edges included
-    edge_flux: Array  # the total through the left and the right edge, along +x
+    u: Array
+    edge_flux: Array
     residuals: Array
     cause: str = ""
     error_estimate: float | None = None
     time: float | None = None
 
     @property
-    def x(self) -> Array:
-        return np.maximum.accumulate(self._nodes[0].x)
-
-    @property
     def y(self) -> Array:
         return np.maximum.accumulate(self._nodes[1].x)
 
-    @cached_property
-    def _nodes(self) -> list[Points]:
-        return [
-            nodes_of(mesh, side) for mesh, side in zip(self.mesh, self.problem.domain, strict=True)
-        ]
+    def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """Evaluate u.
 
-    @property
-    def error(self) -> float | None:
-        """The largest nodal error, if the problem has an exact solution."""
-        if self.problem.exact is None:
-            return None
-        exact = surface_of(self.problem, "exact", self.time)(
-            *(axis.pick(slice(1, -1)) for axis in self._nodes)
-        )
-        return float(np.abs(self.u[1:-1, 1:-1] - exact).max())
+        Parameters
+        ----------
+        x, y : array_like
+            Coordinates in the domain, which broadcast against each other.
 
-    def __call__(self, x: ArrayLike, y: ArrayLike) -> Any:
-        """The arguments broadcast."""
-        points = [
-            points_in(side, place, name)
-            for side, place, name in zip(self.problem.domain, (x, y), "xy", strict=True)
-        ]
-        return bilinear(self, points, [np.shape(x), np.shape(y)])[()]
+        Returns
+        -------
+        ndarray
+            u there; a number for two numbers.
+        """
+        return self._at(x, y)
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw u in colours on matplotlib axes, new ones by default, and return them."""
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw u in colours, with a colour bar.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; a new figure by default.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         ax = axes_or_new(ax)
         ax.figure.colorbar(draw_field(ax, self), ax=ax, label="u")
         return ax
 
-    def to_xarray(self) -> Any:
-        """u as an `xarray.DataArray`, with one value for each distinct x and y."""
-        x, y = np.unique(self.x), np.unique(self.y)
-        return labelled(self(x[:, None], y), self.problem, x=x, y=y)
 
-
-def bilinear(solution: Solution2D, points: list[Points], shapes: list[tuple[int, ...]]) -> Array:
-    cells = [
-        locate(nodes, nodes.key(), along)
-        for nodes, along in zip(solution._nodes, points, strict=True)
-    ]
-    i, j = (cell.reshape(shape) for (cell, _), shape in zip(cells, shapes, strict=True))
-    a, b = (share.reshape(shape) for (_, share), shape in zip(cells, shapes, strict=True))
-    u = solution.u
-    return (1 - a) * ((1 - b) * u[i, j] + b * u[i, j + 1]) + a * (
-        (1 - b) * u[i + 1, j] + b * u[i + 1, j + 1]
-    )
+def draw_field(ax: "Axes", solution: Solution2D, norm: "Normalize | None" = None) -> "QuadMesh":
+    """At the mesh's own nodes, so that the layers at the edges show."""
+    i, j = (thinned(nodes, _MOST_DRAWN) for nodes in solution.u.shape)
+    x, y, u = solution.x[i], solution.y[j], solution.u[np.ix_(i, j)].T
+    ax.set(xlabel="x", ylabel="y")
+    return ax.pcolormesh(x, y, u, shading="gouraud", norm=norm, rasterized=True)

@@ -7,15 +7,20 @@ It is L-stable and of order 5. Its stages decouple into one real and one complex
 import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from fracmg.coefficients.features.kinds import SMOOTH, Features
 from fracmg.linear.outcome import OVERFLOW, ConvergenceError
+from fracmg.linear.shifted import ShiftedSolvers
 from fracmg.linear.verified import VerifiedSolver
+from fracmg.operators.line import column_sums
+from fracmg.operators.load import load_of
+from fracmg.operators.system import System
 from fracmg.support.arrays import Array
 
+TIME_TOLERANCE = 1e-6
 MAX_STEPS = 100_000  # beyond one for each asked time
 
 _NODES = np.array([0.4 - math.sqrt(0.06), 0.4 + math.sqrt(0.06), 1])
@@ -34,24 +39,6 @@ JUST_BEFORE = 1 - 2e-15  # a step's last stage is just before its end, where the
 _FAINT = 1e-6
 
 
-class Evolving(Protocol):
-    initial_mass: Array  # M u at t = 0
-
-    def mass(self, u: Array) -> Array: ...
-
-    def forcing(self, time: float) -> tuple[Array, Array]:
-        """b, and a u that is zero but for the values at the fixed nodes."""
-
-    def free(self, rows: Array) -> Array:
-        """`rows`, with those of the fixed nodes set to zero in place."""
-
-    def solver(self, rate: complex) -> VerifiedSolver:
-        """For `rate` M + L."""
-
-    def conserving(self, rate: complex, rhs: Array, u: Array) -> Array:
-        """`u` with what its solve has missed of the mass."""
-
-
 class Snapshot(NamedTuple):
     u: Array
     storing: Array  # M u'
@@ -68,24 +55,27 @@ class _Step(NamedTuple):
 
 
 def march(
-    system: Evolving,
+    system: System,
+    solvers: ShiftedSolvers,
     times: Array,
-    events: Features,
     tolerance: float,
     max_iterations: int,
     report: Callable[[float], None],
 ) -> Iterator[Snapshot]:
     """A snapshot at each of the positive `times`; raises `ConvergenceError` if it cannot go on."""
     allowed = 0.1 * tolerance ** (2 / 3)  # for the estimate, which is of order 3
-    stops, switches = _stops(times, events)
-    solver = lru_cache(maxsize=4)(system.solver)
+    stops, switches = _stops(times, (equation := system.equation).events)
+    solver = lru_cache(maxsize=4)(lambda rate: solvers(rate * system.mass_term))
     solving = min(1e-6, max(1e-13, tolerance / 100)), max_iterations
     probes = (stops - np.diff(stops, prepend=0) / 3)[:: 1 + stops.size // 50]
     strongest = max(_strength(system.forcing(time)) for time in probes.tolist())
-    zero = np.zeros_like(system.initial_mass)
-    last, time, since = _Step(zero, system.initial_mass, zero, zero, 0), 0.0, 0.0
+    start = load_of(
+        equation.initial, equation.chart(equation.initial), system.meshes, equation.fixed[0]
+    )
+    zero = np.zeros_like(start)
+    last, time, since = _Step(zero, start, zero, zero, 0), 0.0, 0.0
     steps = iterations = opening = 0
-    largest, felt, wanted = 0.0, strongest if system.initial_mass.any() else 0.0, 0.0
+    largest, felt, wanted = 0.0, strongest if start.any() else 0.0, 0.0
     for count, (stop, is_switch) in enumerate(zip(stops.tolist(), [True, *switches], strict=False)):
         if is_switch:
             since, opening = time, _OPENING_STEPS
@@ -127,7 +117,7 @@ def march(
 
 
 def _step(
-    system: Evolving,
+    system: System,
     solver: Callable[[complex], VerifiedSolver],
     last: _Step,
     step: float,
@@ -148,7 +138,7 @@ def _step(
         )
         if outcome.cause:
             raise ConvergenceError(f"a step in time did not converge: {outcome.cause}")
-        modes.append(system.conserving(rate, rhs, outcome.values))
+        modes.append(_conserving(system, rate, rhs, outcome.values))
         iterations = max(iterations, len(outcome.residuals) - 1)
     stages = np.tensordot(_FROM_MODES, modes, 1).real
     u = system.free(stages[-1].copy()) + values[-1]
@@ -157,7 +147,16 @@ def _step(
     return _Step(u, system.mass(u), final, first - last.slope, iterations)
 
 
-def _opening_step(system: Evolving, time: float, step: float) -> float:
+def _conserving(system: System, rate: complex, rhs: Array, u: Array) -> Array:
+    """`u` with what its solve has missed of the mass, if no end has a value."""
+    if np.any(system.equation.fixed) or not u.any():
+        return u
+    # Fluxes cancel in the sum of all rows, so that sum can be met exactly.
+    stored, lost, shape = rate * system.volumes, column_sums(system.line.bands), np.abs(u)
+    return u + (rhs.sum() - (stored + lost) @ u) / ((stored + np.abs(lost)) @ shape) * shape
+
+
+def _opening_step(system: System, time: float, step: float) -> float:
     """Far shorter where the data are singular at `time`, as t^-0.5 is."""
     shortest = max(1e-20 * step, 1e-12 * time)
     near, far = (_strength(system.forcing(time + k * shortest)) for k in (1, 2))

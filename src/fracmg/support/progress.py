@@ -9,6 +9,8 @@ _DELAY_SECONDS = 1.5  # shorter work shows no bar
 _TICK_SECONDS = 0.5
 _FORMAT = "{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
 
+Report = Callable[[float], None]  # takes the share of the work that is done
+
 _showing = threading.Lock()
 
 

@@ -8,23 +8,24 @@ import numpy as np
 
 from fracmg.coefficients.table import Table
 from fracmg.meshing.mesh import Mesh
+from fracmg.operators.line import Direction
 from fracmg.operators.products.far_field import FarField
 from fracmg.operators.products.multipole import MultipoleMatrix
 from fracmg.operators.products.near_field import NearField
-from fracmg.operators.stiffness import Scheme, Stiffness
+from fracmg.operators.stiffness import Scheme, bordered
 from fracmg.operators.system import System
 from fracmg.problem.ends import Flux, Outflow
-from fracmg.problem.line import Problem
-from fracmg.problem.rectangle import Problem2D
-from fracmg.solving.evolution import Evolution
-from fracmg.solving.solution import Solution
-from fracmg.solving.solution2d import Solution2D
+from fracmg.problem.equation import Equation
+from fracmg.problem.problems import Problem, Problem2D
+from fracmg.solving.evolution import Evolution, Result, snapshots_of, solution_of, stored_flux
+from fracmg.solving.solution import meshes_of
 from fracmg.study.computing.artifacts import Artifact
 from fracmg.study.computing.fingerprint import without_data
 from fracmg.study.reading.fields import TWINS
 from fracmg.study.reading.measured import Data
 
 _MESH_ARRAYS = ("x", "r", "widths", "cuts", "joints")
+_SUFFIXES, _FLUXES = ("", "_y"), ("midpoint_flux", "edge_flux")  # for a line, and a rectangle
 
 
 def pack_mesh(mesh: Mesh) -> Artifact:
@@ -32,9 +33,10 @@ def pack_mesh(mesh: Mesh) -> Artifact:
     return Artifact({"span": mesh.span}, arrays)
 
 
-def unpack_mesh(artifact: Artifact) -> Mesh:
-    arrays = {name: artifact.arrays[name] for name in _MESH_ARRAYS if name in artifact.arrays}
-    return Mesh(span=tuple(artifact.facts["span"]), **arrays)
+def unpack_mesh(artifact: Artifact, suffix: str = "") -> Mesh:
+    names = [name for name in _MESH_ARRAYS if name + suffix in artifact.arrays]
+    arrays = {name: artifact.arrays[name + suffix] for name in names}
+    return Mesh(span=tuple(artifact.facts[f"span{suffix}"]), **arrays)
 
 
 def pack_system(system: System) -> Artifact:
@@ -56,12 +58,11 @@ def unpack_system(artifact: Artifact, problem: Problem, mesh: Mesh) -> System:
 
     scheme = Scheme(mesh.widths, arrays["diffusivity"], problem.beta, problem.gamma)
     if "flux_matrix" in arrays:
-        stiffness = Stiffness(scheme, arrays["flux_matrix"])
+        matrix = arrays["flux_matrix"]
     else:
-        stiffness = Stiffness(
-            scheme, MultipoleMatrix(part("near", NearField), part("far", FarField))
-        )
-    return System(problem, mesh, stiffness, arrays["load"])
+        matrix = MultipoleMatrix(part("near", NearField), part("far", FarField))
+    direction = Direction(scheme, problem.domain[1] - problem.domain[0], None, matrix)
+    return System(Equation(problem), (mesh,), (direction,), bordered(arrays["load"]))
 
 
 def problem_from(arguments: dict[str, Any]) -> Any:
@@ -85,49 +86,41 @@ def _decoded(value: Any) -> Any:
     return value
 
 
-def pack_solution(result: Any, problem: dict[str, Any]) -> Artifact:
+def pack_solution(result: Result, problem: dict[str, Any]) -> Artifact:
     """A solution or a run, with its meshes and the spec of its problem, so that it opens alone."""
-    frames = result.snapshots if isinstance(result, Evolution) else [result]
-    planar = isinstance(frames[0], Solution2D)
-    facts, arrays = pack_mesh(result.mesh[0] if planar else result.mesh)
-    facts["n"] = frames[0].u.shape[0] - 2
-    if planar:
-        facts |= {"span_y": result.mesh[1].span, "n_y": result.mesh[1].n}
-        arrays |= {f"{name}_y": array for name, array in pack_mesh(result.mesh[1]).arrays.items()}
+    frames, (facts, arrays) = snapshots_of(result), Artifact({}, {})
+    for suffix, mesh in zip(_SUFFIXES, meshes := meshes_of(frames[0]), strict=False):
+        facts |= {f"span{suffix}": mesh.span, f"n{suffix}": mesh.n}
+        arrays |= {name + suffix: array for name, array in pack_mesh(mesh).arrays.items()}
     for name, value in problem.items():
         if isinstance(value, dict) and isinstance(data := value.get("table"), Data):
             arrays[name] = np.array([data.columns["x"], data.columns["values"]])
     facts |= {name: getattr(result, name) for name in ("iterations", "cause", "error_estimate")}
-    flux = "edge_flux" if planar else "midpoint_flux"
+    flux = _FLUXES[len(meshes) - 1]
     if isinstance(result, Evolution):
         facts["steps"] = result.steps
         arrays |= {
             "times": result.times,
             "mass": result.mass,
-            flux: np.array([getattr(frame, flux) for frame in frames]),
+            flux: np.array(list(map(stored_flux, frames))),
         }
     else:
-        arrays |= {flux: getattr(result, flux), "residuals": result.residuals}
+        arrays |= {flux: stored_flux(result), "residuals": result.residuals}
     return Artifact(facts | {"problem": without_data(problem)}, arrays | {"u": result.u})
 
 
 def unpack_solution(
-    artifact: Artifact, exact: Any = None, parameters: dict[str, float] | None = None
-) -> Any:
+    artifact: Artifact, exact: object = None, parameters: dict[str, float] | None = None
+) -> Result:
     """`exact` and its `parameters` are not stored, since the solution does not depend on them."""
     facts, arrays = artifact
     arguments = facts["problem"] | {"exact": exact}
     arguments["parameters"] = parameters or arguments.get("parameters")
     for name in set(arguments) & set(arrays):
         arguments[name] = Table(*arrays[name], kind=arguments[name]["kind"])
-    problem, mesh = problem_from(arguments), unpack_mesh(artifact)
-    if "edge_flux" in arrays:
-        along_y = {name: arrays[f"{name}_y"] for name in _MESH_ARRAYS if f"{name}_y" in arrays}
-        meshes = mesh, unpack_mesh(Artifact({"span": facts["span_y"]}, along_y))
-        frame: Any = partial(Solution2D, problem, meshes)
-    else:
-        frame = partial(Solution, problem, mesh)
-    u, flux = arrays["u"], arrays["edge_flux" if "edge_flux" in arrays else "midpoint_flux"]
+    meshes = [unpack_mesh(artifact, suffix) for suffix in _SUFFIXES if f"span{suffix}" in facts]
+    frame = partial(solution_of, problem_from(arguments), meshes)
+    u, flux = arrays["u"], arrays[_FLUXES[len(meshes) - 1]]
     ending = facts["cause"], facts.get("error_estimate")
     if "times" not in arrays:
         return frame(u, flux, arrays["residuals"], *ending)

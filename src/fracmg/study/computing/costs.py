@@ -1,9 +1,8 @@
 """Estimates of a task's time and memory, from which jobs are sized."""
 
-from fracmg.linear.methods import METHODS, peak_memory
-from fracmg.solving.line import EVOLVING_BYTES, Line
-from fracmg.solving.plane import MAX_ALONG_AN_AXIS, Plane, plane_memory
-from fracmg.solving.space import TIME_TOLERANCE
+from fracmg.linear.methods import MAX_ALONG_AN_AXIS, METHODS, peak_memory
+from fracmg.solving.accuracy import MOST_CELLS
+from fracmg.solving.stepping import TIME_TOLERANCE
 from fracmg.study.computing.tasks import Task
 from fracmg.support.limits import MAX_DENSE_UNKNOWNS
 
@@ -44,9 +43,9 @@ def memory(task: Task) -> float:
     if task.stage in ("errors", "quantities") and (times or _is_planar(task)):
         return 100 * n * max(times, 1)
     if _is_planar(task):
-        return plane_memory(solver, n, times)
+        return peak_memory(solver, n, 2, times)
     if "times" in task.spec and "solver" in task.spec:  # with whatever terms
-        return (EVOLVING_BYTES + 40 * times) * n + (100 * n**2 if solver == "direct" else 0)
+        return 1.5 * peak_memory(solver, n, 1, max(times, 1))
     if task.stage == "solve_pfcgs":  # dense strips, if most of the mesh is not uniform
         return peak_memory("pfcgs", n) + 40 * n * min(
             n, task.needs["mesh"].spec.get("n1", MAX_DENSE_UNKNOWNS)
@@ -85,5 +84,5 @@ def _size(task: Task) -> int:
         return task.spec["n"] * (task.spec.get("n_y") or 1)
     most = METHODS[task.spec.get("solver", "auto")].max_unknowns
     if _is_planar(task):
-        return int(min(2e4 + 200 * accuracy ** (-2 / 3), Plane.most_cells, most))
-    return int(min(2000 + 60 * accuracy ** (-1 / 3), 2 * Line.most_cells, most))
+        return int(min(2e4 + 200 * accuracy ** (-2 / 3), MOST_CELLS[1], most))
+    return int(min(2000 + 60 * accuracy ** (-1 / 3), 2 * MOST_CELLS[0], most))

@@ -11,13 +11,15 @@ from fracmg.analysis.errors import errors_from_coarser, nodal_errors
 from fracmg.analysis.grading import optimal_grading
 from fracmg.analysis.quantities import misfit, quantities, sampled
 from fracmg.analysis.spectra import asymmetry, eigenvalues, symbol_samples
-from fracmg.linear.methods import METHODS, require_room, solve_system
-from fracmg.meshing.default import auto_mesh
+from fracmg.linear.methods import METHODS, Settings, require_room
+from fracmg.meshing.default import default_mesh, too_coarse
 from fracmg.meshing.mesh import Mesh
-from fracmg.operators.system import discretise
-from fracmg.problem.equation import Survey
-from fracmg.solving.driver import computed, solve, space_of
-from fracmg.solving.space import Settings
+from fracmg.meshing.resolution import ample_cells
+from fracmg.operators.assembly import ASSEMBLY_BYTES, discretise
+from fracmg.problem.equation import Equation
+from fracmg.solving.computation import steady_solution
+from fracmg.solving.driver import computed, solve
+from fracmg.solving.evolution import Evolution, Result
 from fracmg.study.computing import codecs
 from fracmg.study.computing.artifacts import Artifact
 
@@ -32,11 +34,11 @@ def _mesh(spec: Spec, search: Artifact | None = None) -> Artifact:
     return Artifact(facts | {"q": q}, arrays)
 
 
-def _build_mesh(spec: Spec, q: Any) -> Mesh:
+def _build_mesh(spec: Spec, q: float) -> Mesh:
     n = spec["n"]
     match spec["kind"]:
         case "auto":
-            return auto_mesh(Survey(codecs.problem_from(spec["problem"])), n)
+            return default_mesh(Equation(codecs.problem_from(spec["problem"])), n)
         case "uniform":
             return Mesh.uniform(n)
         case "graded":
@@ -49,9 +51,9 @@ def _build_mesh(spec: Spec, q: Any) -> Mesh:
 
 
 def _assemble(spec: Spec, mesh: Artifact) -> Artifact:
-    survey, nodes = Survey(codecs.problem_from(spec["problem"])), codecs.unpack_mesh(mesh)
-    packed = codecs.pack_system(discretise(survey, nodes, spec["quadrature"]))
-    return Artifact({"warning": survey.unresolved(nodes)}, packed.arrays)
+    equation, meshes = Equation(codecs.problem_from(spec["problem"])), (codecs.unpack_mesh(mesh),)
+    packed = codecs.pack_system(discretise(equation, meshes, spec["quadrature"]))
+    return Artifact({"warning": too_coarse(equation, meshes)}, packed.arrays)
 
 
 def _solve(spec: Spec, system: Artifact | None = None, **meshes: Artifact) -> Artifact:
@@ -64,7 +66,7 @@ def _solve(spec: Spec, system: Artifact | None = None, **meshes: Artifact) -> Ar
     return Artifact(facts | {"warning": warning}, arrays)
 
 
-def _solve_whole(spec: Spec, meshes: dict[str, Artifact]) -> tuple[Any, str]:
+def _solve_whole(spec: Spec, meshes: dict[str, Artifact]) -> tuple[Result, str]:
     problem = codecs.problem_from(spec["problem"])
     times = spec["times"].columns["t"] if spec["times"] else None
     settings = Settings(*(spec[name] for name in Settings._fields))
@@ -76,23 +78,30 @@ def _solve_whole(spec: Spec, meshes: dict[str, Artifact]) -> tuple[Any, str]:
     ]
     if not spec["n_y"]:
         return computed(problem, times, settings, mesh=chosen[0])
-    defaults = space_of(problem, times).meshes(n, None, settings.solver)
+    equation = Equation(problem, None if times is None else times[times > 0])
     return computed(
-        problem, times, settings, mesh=[a or b for a, b in zip(chosen, defaults, strict=True)]
+        problem,
+        times,
+        settings,
+        mesh=(
+            chosen[0] or default_mesh(equation, n[0]),
+            chosen[1] or default_mesh(equation, n[1], 1),
+        ),
     )
 
 
-def _solve_system(spec: Spec, mesh: Artifact, system: Artifact) -> Any:
-    require_room(spec["solver"], spec["n"], assembled=True)
+def _solve_system(spec: Spec, mesh: Artifact, system: Artifact) -> Result:
     unpacked = codecs.unpack_system(
         system, codecs.problem_from(spec["problem"]), codecs.unpack_mesh(mesh)
     )
-    return solve_system(unpacked, spec["solver"], spec["tolerance"], spec["max_iterations"])
+    require_room(unpacked.equation, spec["solver"], [spec["n"]], ASSEMBLY_BYTES * spec["n"])
+    settings = Settings(spec["solver"], "", spec["tolerance"], spec["max_iterations"])
+    return steady_solution(unpacked, settings)
 
 
 def _reference(spec: Spec) -> Artifact:
     problem = codecs.problem_from(spec["problem"])
-    n = max(spec["n"], Survey(problem).ample_cells() - 1)
+    n = max(spec["n"], ample_cells(*Equation(problem).features, problem.beta) - 1)
     return codecs.pack_solution(solve(problem, n), spec["problem"])
 
 
@@ -122,9 +131,9 @@ def _quantities(spec: Spec, solution: Artifact) -> Artifact:
     if solution.facts["cause"]:
         return Artifact({"values": {}, "probes": []}, {})
     solved, probes = codecs.unpack_solution(solution), np.array(spec["probes"])
-    last = solved.at(spec["times"].columns["t"][-1]) if spec["times"] else solved
+    last = solved.at(spec["times"].columns["t"][-1]) if isinstance(solved, Evolution) else solved
     values = quantities(last)
-    if spec["times"]:  # which is conserved, while an accuracy's resampled u is not
+    if isinstance(solved, Evolution):  # which is conserved, while an accuracy's resampled u is not
         values["integral"] = float(solved.mass[solved.snapshots.index(last)])
     if spec["observations"]:
         values["misfit"] = misfit(solved, spec["observations"].columns)

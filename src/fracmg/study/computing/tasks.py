@@ -9,6 +9,7 @@ import numpy as np
 from fracmg.analysis.errors import reference_size
 from fracmg.linear.methods import METHODS
 from fracmg.meshing.mesh import capped_grading, grading_for
+from fracmg.problem.equation import is_pure_diffusion
 from fracmg.study.computing.fingerprint import digest, fingerprint
 from fracmg.study.reading.definition import Study
 from fracmg.study.reading.fields import Case, Reach, method_of, problem_of
@@ -139,7 +140,13 @@ class TaskGraph:
         problem, n, mesh_spec = problem_of(case, Reach.SOLUTION), case["n"], case["mesh"]
         assembly, solving = method_of(case, Reach.SYSTEM), method_of(case, Reach.SOLUTION)
         stage = "evolve" if self._times else f"solve_{case['solver']}"
-        is_staged = not self._times and _is_the_papers_equation(case)
+        # On one mesh, all solvers and boundary values of pure diffusion share its assembly.
+        terms, ends = (
+            [case["velocity"].value, case["reaction"].value],
+            [case["left"], case["right"]],
+        )
+        is_plain = is_pure_diffusion(bool(self._times), case["dimensions"], terms, ends)
+        is_staged = is_plain and not case["accuracy"]
         search = mesh = mesh_y = None
         if mesh_spec.q == "opt":
             candidates = sorted({capped_grading(q, n, mesh_spec.cap) for q in mesh_spec.search})
@@ -168,16 +175,6 @@ class TaskGraph:
             )
             for beta, gradings, sizes in grids
         ]
-
-
-def _is_the_papers_equation(case: Case) -> bool:
-    """On one mesh: then all solvers and boundary values share its assembly."""
-    plain = case["velocity"].value == case["reaction"].value == 0 and case["dimensions"] == 1
-    return (
-        plain
-        and not case["accuracy"]
-        and all(isinstance(case[end], float) for end in ("left", "right"))
-    )
 
 
 def _halved(case: Case) -> Case | None:

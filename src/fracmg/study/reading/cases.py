@@ -7,13 +7,12 @@ from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
-from fracmg.coefficients.coefficient import make_profile
+from fracmg.coefficients.coefficient import Coefficient
 from fracmg.coefficients.formula import RESERVED, VARIABLES, checked_parameters, name_in_formulas
 from fracmg.coefficients.table import Table
 from fracmg.linear.methods import METHODS
-from fracmg.solving.line import DEFAULT_UNKNOWNS
-from fracmg.solving.plane import DEFAULT_UNKNOWNS_ALONG
-from fracmg.solving.space import TIME_TOLERANCE
+from fracmg.meshing.default import default_unknowns
+from fracmg.solving.stepping import TIME_TOLERANCE
 from fracmg.study.reading.axes import require_few
 from fracmg.study.reading.entries import Entry, StudyError, normal_key
 from fracmg.study.reading.fields import FIELDS, TWINS, Case
@@ -179,7 +178,7 @@ def _require_sound_tables(axes: Axes) -> None:
                         table.data.columns["x"], table.data.columns["values"], kind=table.kind
                     )
                     for domain in axes.get("domain", [FIELDS["domain"].default]):
-                        make_profile(TWINS.get(key, key), given, domain, {})
+                        Coefficient.of(TWINS.get(key, key), given, ("x",), (domain,), {})
 
 
 def _completed(case: Case, timed: bool) -> Case:
@@ -192,7 +191,7 @@ def _completed(case: Case, timed: bool) -> Case:
         n, mesh = case[size], case[recipe]
         if n and mesh.n and n != mesh.n:
             raise ValueError(f"{size} is {n}, but the mesh {mesh.describe()} has n = {mesh.n}")
-        case[size] = n or mesh.n or (DEFAULT_UNKNOWNS_ALONG[timed] if planar else DEFAULT_UNKNOWNS)
+        case[size] = n or mesh.n or default_unknowns(case["dimensions"], timed=timed)
     default = TIME_TOLERANCE if timed else METHODS[case["solver"]].tolerance
     case["tolerance"] = case["tolerance"] or default
     return case

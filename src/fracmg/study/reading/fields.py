@@ -12,7 +12,7 @@ from fracmg.coefficients.formula import name_in_formulas
 from fracmg.linear.methods import METHODS
 from fracmg.linear.multigrid.diffusion import MAX_ITERATIONS
 from fracmg.operators.load import QUADRATURES
-from fracmg.problem.rectangle import PER_AXIS
+from fracmg.problem.problems import PER_AXIS
 from fracmg.study.reading import kinds
 from fracmg.study.reading.kinds import COEFFICIENT, Kind, Term, count, number, word
 from fracmg.study.reading.mesh_spec import MESH, MeshSpec
