@@ -1,4 +1,8 @@
-"""The search for the grading q with the smallest error."""
+"""The search for the grading q with the smallest error.
+
+A larger q resolves the singularity at an end better, but leaves coarser cells elsewhere. The search
+minimises max_i |u_i - u(x_i)|, the error at the nodes, over a list of candidates.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -16,9 +20,21 @@ from fracmg.support.arrays import Array
 
 
 class GradingSearch(NamedTuple):
+    """The result of `optimal_grading`.
+
+    Attributes
+    ----------
+    q : float
+        The best candidate.
+    candidates : ndarray
+        The distinct candidates, in ascending order.
+    errors : ndarray
+        The largest nodal error of each candidate; NaN if its solve did not converge.
+    """
+
     q: float
     candidates: Array
-    errors: Array  # the largest nodal error of each candidate; NaN if it did not converge
+    errors: Array
 
 
 def optimal_grading(
@@ -29,10 +45,33 @@ def optimal_grading(
     quadrature: str = "gauss",
     reference: Solution | None = None,
 ) -> GradingSearch:
-    """The candidate q whose mesh gives the smallest nodal error; the lowest such q on a tie.
+    """Find the candidate q whose mesh gives the smallest nodal error; the lowest such q on a tie.
 
-    The error is against `reference` if given, else the exact solution. Every candidate is solved:
-    the error is a maximum over nodes and can have several minima in q, which a bisection may miss.
+    Every candidate is solved: the error is a maximum over nodes and can have several minima in q,
+    which a bisection may miss.
+
+    Parameters
+    ----------
+    problem : Problem
+        A steady problem on a line.
+    mesh_for : callable
+        Gives the `Mesh` for a q, as `lambda q: Mesh.graded(255, q)` does.
+    candidates : iterable of float
+        The positive values of q to try.
+    quadrature : str
+        The rule that integrates the source, as in `solve`.
+    reference : Solution, optional
+        A finer solution to measure against. By default the problem's exact solution is used.
+
+    Returns
+    -------
+    GradingSearch
+        The best q, and the error of each candidate.
+
+    Raises
+    ------
+    ConvergenceError
+        If the solve converges for no candidate.
     """
     checks.instance("problem", problem, Problem)
     if problem.exact is None and reference is None:

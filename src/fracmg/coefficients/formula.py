@@ -1,4 +1,10 @@
-"""Formulas as text: parsed into a tree that is checked and interpreted, never executed."""
+"""Formulas as text: parsed into a tree that is checked and interpreted, never executed.
+
+`parse_formula` reads the text with Python's parser, and refuses every node but numbers, known
+names, and the operators and functions in the tables below. `evaluate` walks the tree and applies a
+numpy function at each node, so variables may be numbers or arrays that broadcast together. A
+condition has the value 1 or 0. The variable r is the distance to the right end of the domain.
+"""
 
 import ast
 import keyword
@@ -8,6 +14,7 @@ import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial, reduce
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -15,19 +22,24 @@ from scipy import special
 
 from fracmg.coefficients.spelling import respelled
 from fracmg.support import checks
+from fracmg.support.arrays import Number
 
-MAX_LENGTH = 2000
-MAX_DEPTH = 200
+MAX_LENGTH = 2000  # characters; it bounds the work of parsing and of finding features
+MAX_DEPTH = 200  # of the tree, so that walking it stays within Python's limit on recursion
+
+Operation = Callable[..., Number]  # a numpy function
+Operand = Number | tuple[Number, Number]  # the pair is an `offset_arithmetic.OffsetNumber`
 
 
-def heaviside(x: Any) -> Any:
+def heaviside(x: Number) -> Number:
     return np.heaviside(x, 0.5)
 
 
 VARIABLES = ("x", "r", "beta", "gamma")
 RESERVED = (*VARIABLES, "t", "y", "beta_y", "gamma_y")
 _CONSTANTS = {"pi": math.pi, "e": math.e}
-_FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
+# By name: the number of arguments, and the function.
+_FUNCTIONS: dict[str, tuple[int, Operation]] = {
     **{
         name: (1, getattr(np, name))
         for name in (
@@ -50,7 +62,7 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "where": (3, np.where),
     "delta": (1, np.zeros_like),  # its mass is taken apart from the values
 }
-_OPERATORS: dict[type, Callable[..., Any]] = {
+_OPERATORS: dict[type, Operation] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
@@ -81,21 +93,21 @@ class Formula:
     calls: frozenset[str]
 
 
-def _call(function: Callable[..., Any], *arguments: Any) -> Any:
-    return function(*arguments)
-
-
 def evaluate(
-    tree: ast.expr, variables: Mapping[str, Any], apply: Callable[..., Any] = _call
+    tree: ast.expr, variables: Mapping[str, Any], apply: Callable[..., Operand] = call
 ) -> Any:
-    """`apply` calls each numpy function, so that another arithmetic can take its place."""
+    """The value of a checked tree: a number, an array or a pair, as its `variables` are.
 
-    def truth(function: Callable[..., Any], *arguments: Any) -> Any:
+    Each node is computed as `apply(function, *operands)`, so that another arithmetic can take the
+    place of numpy's.
+    """
+
+    def truth(function: Operation, *arguments: Operand) -> Operand:
         return apply(np.multiply, apply(function, *arguments), 1.0)
 
-    def value(node: ast.expr) -> Any:
+    def value(node: ast.expr) -> Operand:
         match node:
-            case ast.Constant(number):
+            case ast.Constant(float() | int() as number):
                 return number
             case ast.Name(name):
                 return _CONSTANTS[name] if name in _CONSTANTS else variables[name]
@@ -122,6 +134,7 @@ def evaluate(
 
 
 def names_in(tree: ast.expr) -> frozenset[str]:
+    """The variables that a tree uses, without functions and the constants pi and e."""
     nodes = list(ast.walk(tree))
     called = {node.func for node in nodes if isinstance(node, ast.Call)}
     names = {node.id for node in nodes if isinstance(node, ast.Name) and node not in called}
@@ -130,7 +143,7 @@ def names_in(tree: ast.expr) -> frozenset[str]:
 
 @lru_cache(maxsize=1024)
 def parse_formula(field: str, text: str, known: tuple[str, ...] | None = VARIABLES) -> Formula:
-    """`known` are the variables that it may use; any, if None."""
+    """Read and check the formula for `field`. It may use the variables `known`; any, if None."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"{field}: a formula may have {MAX_LENGTH} characters, got {len(text)}")
     source = " ".join(text.lower().translate(_SPELLINGS).split())
@@ -152,10 +165,12 @@ def parse_formula(field: str, text: str, known: tuple[str, ...] | None = VARIABL
 
 
 def name_in_formulas(name: str) -> str:
+    """The name as it appears in a parsed formula: in lower case, with β as beta and so on."""
     return unicodedata.normalize("NFKC", name.lower().translate(_SPELLINGS))
 
 
 def checked_parameters(parameters: object) -> dict[str, float]:
+    """The user's named numbers, if formulas can use each name without ambiguity."""
     if not isinstance(parameters, Mapping):
         raise ValueError(f"parameters must map names to numbers, got {parameters!r}")
     seen = set()
@@ -172,6 +187,8 @@ def checked_parameters(parameters: object) -> dict[str, float]:
 
 
 def _read(source: str, known: Collection[str] | None) -> ast.expr:
+    """The checked tree of `source`, in Python's notation or else in that of `spelling`."""
+
     def checked(text: str, names: Collection[str] | None = known) -> ast.expr:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(text, mode="eval").body

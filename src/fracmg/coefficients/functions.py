@@ -1,22 +1,33 @@
-"""Python functions as coefficients, however they are written."""
+"""Python functions and sympy expressions as coefficients.
+
+A user may write f(x), f(x, r), f(x, y) or f(y), with or without a time t, for arrays or only for
+scalars. `Function` reads the signature once, and gives all of these one form that maps flat arrays
+of coordinates to a flat array of doubles. r is the distance to the right end.
+"""
 
 import inspect
 import numbers
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fracmg.coefficients.formula import parse_formula
-from fracmg.support.arrays import Array
+from fracmg.support.arrays import Array, Number
+
+if TYPE_CHECKING:
+    from sympy import Basic
+
+UserFunction = Callable[..., ArrayLike]
 
 
 class Function:
     """One vectorised form for functions of one or two coordinates, and perhaps of the time."""
 
     def __init__(
-        self, field: str, function: Callable[..., Any], *, timed: bool, planar: bool = False
+        self, field: str, function: UserFunction, *, timed: bool, planar: bool = False
     ) -> None:
         """If `timed`, a parameter named t gets the time. The second one is r, or y if `planar`."""
         self._field, self._function = field, function
@@ -26,9 +37,8 @@ class Function:
         spatial = [p for p in positional if not (self.takes_t and p.name == "t")]
         required = sum(p.default is p.empty and p.kind != p.VAR_POSITIONAL for p in spatial)
         if required > 2 or not (spatial or self.takes_t):
-            raise ValueError(
-                f"{field} must be a function of {'(x, y)' if planar else '(x) or of (x, r)'}"
-            )
+            forms = "(x, y)" if planar else "(x) or of (x, r)"
+            raise ValueError(f"{field} must be a function of {forms}")
         takes_second = required == 2 or [p.name for p in spatial[1:2]] == ["y" if planar else "r"]
         takes_second |= planar and any(p.kind == p.VAR_POSITIONAL for p in spatial)
         self.arity = 2 if takes_second else len(spatial[:1])
@@ -39,7 +49,9 @@ class Function:
         self._place_of_t = names.index("t") if self.takes_t and "t" in names else None
 
     def __call__(self, x: Array, second: Array, time: float | None = None) -> Array:
+        """The values at the points (x, second), from one call or else from one for each point."""
         arguments = [(x, second)[k] for k in self._order]
+        values: ArrayLike | None
         try:
             values = self._called(time, *(argument.copy() for argument in arguments))
             # One value for many points may be a constant, or a reduction such as np.max([x, 0]).
@@ -49,23 +61,22 @@ class Function:
             values = None  # written for scalars; a real fault comes up again below
         if values is None:
             points = zip(*(argument.tolist() for argument in arguments), strict=True)
-            values = [
-                self._at_point(time, point) for point in (points if arguments else [()] * x.size)
-            ]
+            each = points if arguments else [()] * x.size
+            return self._reals([self._at_point(time, point) for point in each], x.shape)
         return self._reals(values, x.shape)
 
-    def _called(self, time: float | None, *arguments: Any) -> Any:
+    def _called(self, time: float | None, *arguments: Number) -> ArrayLike:
         if (k := self._place_of_t) is not None:
             return self._function(*arguments[:k], time, *arguments[k:])
         return self._function(*arguments, t=time) if self.takes_t else self._function(*arguments)
 
-    def _at_point(self, time: float | None, point: tuple[float, ...]) -> Any:
+    def _at_point(self, time: float | None, point: tuple[float, ...]) -> ArrayLike:
         try:
             return self._called(time, *point)
         except (ArithmeticError, ValueError):  # math.log(0) raises where numpy gives a non-number
             return np.nan
 
-    def _reals(self, values: Any, shape: tuple[int, ...]) -> Array:
+    def _reals(self, values: ArrayLike | list[ArrayLike], shape: tuple[int, ...]) -> Array:
         try:
             array = np.asarray(values)
             if array.dtype.kind == "O":  # as from mpmath or sympy
@@ -77,8 +88,8 @@ class Function:
         raise ValueError(f"{self._field} must give one real number for each x")
 
 
-def from_sympy(field: str, expression: Any, known: Sequence[str]) -> str | Callable[..., Any]:
-    """As a formula if it can be one, since that shows its features."""
+def from_sympy(field: str, expression: "Basic", known: Sequence[str]) -> str | UserFunction:
+    """A sympy expression as a formula, whose features can be read off, or else as a function."""
     import sympy
 
     if isinstance(expression, sympy.Lambda):
@@ -89,17 +100,14 @@ def from_sympy(field: str, expression: Any, known: Sequence[str]) -> str | Calla
         return parse_formula(field, sympy.sstr(expression), tuple(known)).text
     except ValueError:
         symbols = {symbol.name: symbol for symbol in expression.free_symbols}
-        names = [
-            name
-            for name in ("x", "r", "y", "t")
-            if name in known and (name in symbols or name == known[0])
-        ]
+        used = {known[0], *symbols}
+        names = [name for name in ("x", "r", "y", "t") if name in known and name in used]
         if unknown := set(symbols) - set(names):
             raise ValueError(f"{field}: give the symbol {min(unknown)} a value with subs") from None
         return sympy.lambdify([symbols.get(name, sympy.Symbol(name)) for name in names], expression)
 
 
-def warn_of_a_default_r(field: str, function: Callable[..., Any]) -> None:
+def warn_of_a_default_r(field: str, function: UserFunction) -> None:
     second = _parameters(function)[1:2]
     if second and second[0].name == "r" and isinstance(second[0].default, numbers.Real):
         warnings.warn(
@@ -109,16 +117,11 @@ def warn_of_a_default_r(field: str, function: Callable[..., Any]) -> None:
         )
 
 
-def of_time_alone(field: str, function: Callable[..., Any]) -> Callable[[Any], Any]:
-    """For boundary data, which has no x."""
+def of_time_alone(field: str, function: UserFunction) -> Callable[[Number], ArrayLike]:
+    """Boundary data as a function of one positional argument, the time."""
     parameters = _parameters(function)
-    if (
-        sum(
-            p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
-            for p in parameters
-        )
-        > 1
-    ):
+    named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    if sum(p.default is p.empty for p in named) > 1:
         raise ValueError(f"{field} must be a function of t alone")
     by_name = any(
         p.name == "t" and (k or p.kind == p.KEYWORD_ONLY) for k, p in enumerate(parameters)
@@ -126,13 +129,17 @@ def of_time_alone(field: str, function: Callable[..., Any]) -> Callable[[Any], A
     return (lambda time: function(t=time)) if by_name else (lambda time: function(time))
 
 
-def needs_time(function: Callable[..., Any]) -> bool:
-    """Whether it has a t that no steady solve can fill: a lone t is x, and a default holds."""
+def needs_time(function: UserFunction) -> bool:
+    """Whether the function needs a time, and so cannot be part of a steady problem.
+
+    A lone parameter named t is taken for x, and a t with a default keeps that default.
+    """
     parameters = _parameters(function)
     return len(parameters) > 1 and any(p.name == "t" and p.default is p.empty for p in parameters)
 
 
-def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+def _parameters(function: UserFunction) -> list[inspect.Parameter]:
+    """The function's parameters; one positional parameter if it has no signature."""
     unnamed = [inspect.Parameter(f"x{k}", inspect.Parameter.POSITIONAL_ONLY) for k in range(4)]
     if isinstance(function, np.ufunc):
         return unnamed[: function.nin]

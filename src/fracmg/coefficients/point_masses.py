@@ -1,12 +1,16 @@
-"""The point masses in a formula: its terms with `delta`."""
+"""The point masses in a formula: its terms with `delta`.
+
+A term g(x) δ(a x + b) is a mass g(c) / |a| at c = -b / a. `terms_of` multiplies a formula out into
+such terms, and `root_of` finds c and a. On a rectangle a term has one delta for each axis.
+"""
 
 import ast
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fracmg.coefficients.formula import evaluate, names_in
 
-_MOST_TERMS = 1000
+_MOST_TERMS = 1000  # a product of sums multiplies out to exponentially many
 
 
 class Term(NamedTuple):
@@ -41,9 +45,12 @@ def terms_of(tree: ast.expr) -> list[Term]:
 
 
 def root_of(
-    argument: ast.expr, lines: Mapping[str, tuple[float, float]], constants: Mapping[str, Any]
+    argument: ast.expr, lines: Mapping[str, tuple[float, float]], constants: Mapping[str, float]
 ) -> tuple[float, float]:
-    """An argument's zero and its slope. `lines` has each variable's slope and shift."""
+    """The zero and the slope of a delta's argument, which must be linear and fixed in time.
+
+    `lines` gives each variable as (slope, shift) along the axis: (1, 0) for x, (-1, end) for r.
+    """
 
     def line(node: ast.expr) -> tuple[float, float]:
         if names_in(node) <= set(constants) - {"t"}:

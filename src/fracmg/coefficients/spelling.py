@@ -1,4 +1,8 @@
-"""Formulas as people write them on paper and in other languages."""
+"""Formulas as people write them on paper and in other languages.
+
+This rewrites 2x, x², √x, sin x, np.exp(x) and x.*x in Python's notation, token by token. Text with
+two readings, such as 1/2x, is refused. It is only tried on text that fails as it stands.
+"""
 
 import re
 from collections.abc import Collection
@@ -10,7 +14,7 @@ _AFTER_A_TERM = ("", "+", "-", ")", ",", "<", ">", "<=", ">=")
 
 
 def respelled(source: str, functions: Collection[str]) -> str:
-    """In Python's notation. Raises `ValueError`, with the way to write it, at two meanings."""
+    """`source` in Python's notation. If it is ambiguous, a `ValueError` says how to write it."""
     source = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda power: f"**({power[0].translate(_RAISED)})", source)
     source = re.sub(r"\b(?:np|numpy|math)\.(?=[a-z])", "", source.replace("√", " sqrt "))
     source = re.sub(r"(?<=[^\d])\.(?=[*/])", "", source).replace("[", "(").replace("]", ")")
@@ -44,7 +48,7 @@ def _starts_a_factor(token: str) -> bool:
 
 
 def _follows_a_slash_or_power(tokens: list[str], functions: Collection[str]) -> bool:
-    """Whether the last factor does, as the 2 in 1/2x and e^-2x."""
+    """Whether the last factor is a divisor or an exponent, as the 2 in 1/2x and e^-2x."""
     k, depth = len(tokens) - 1, 0
     while k > 0 and (depth := depth + (tokens[k] == ")") - (tokens[k] == "(")):
         k -= 1

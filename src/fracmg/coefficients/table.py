@@ -1,6 +1,8 @@
-"""A coefficient from measured values."""
+"""A coefficient from measured values.
 
-from typing import Any
+A table holds values v_k at places x_k, in two arrays of shape (m,). It is the piecewise linear
+function through them, or the step function that is v_k on [x_k, x_(k+1)).
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +13,28 @@ from fracmg.support.arrays import Array
 
 KINDS = ("linear", "steps")
 _SLACK = 1e-9  # of the domain, which the data may miss by rounding
+_SAME_SLOPE = 1e-12  # a relative change of slope below this is rounding, not a kink
 
 
 class Table:
-    """Values at increasing places `x`, or a pandas Series whose index holds the places.
+    """A coefficient given by its values at increasing places.
 
-    With `kind="linear"` straight lines join them. With `"steps"` each holds from its x to the next,
-    and the last to the end of the domain.
+    Parameters
+    ----------
+    x : array_like or pandas.Series
+        Strictly increasing places that cover the domain, or a Series whose index holds them.
+    values : array_like, optional
+        One finite value for each place. Leave it out if `x` is a Series.
+    kind : {"linear", "steps"}
+        With "linear", straight lines join the values. With "steps", each holds from its place to
+        the next, and the last to the end of the domain.
+
+    Attributes
+    ----------
+    x, values : ndarray
+        Read-only copies of the data.
+    kind : str
+        As given.
     """
 
     def __init__(
@@ -41,7 +58,19 @@ class Table:
                 f"{self.x[k]}, {self.x[k + 1]}"
             )
 
-    def __call__(self, x: ArrayLike) -> Any:
+    def __call__(self, x: ArrayLike) -> Array:
+        """Evaluate the table. Beyond its ends, the first or the last value holds.
+
+        Parameters
+        ----------
+        x : array_like
+            The places.
+
+        Returns
+        -------
+        ndarray
+            The values, in the shape of `x`.
+        """
         if self.kind == "linear":
             return np.interp(np.asarray(x, dtype=float), self.x, self.values)
         return self.values[np.maximum(np.searchsorted(self.x, x, side="right") - 1, 0)]
@@ -60,6 +89,7 @@ class Table:
 
 
 def is_series(value: object) -> bool:
+    """Whether it is a pandas Series, found without the cost of importing pandas."""
     return (
         type(value).__module__.startswith("pandas")
         and hasattr(value, "to_frame")
@@ -78,14 +108,16 @@ def require_cover(field: str, table: Table, domain: tuple[float, float]) -> None
 
 
 def table_features(table: Table) -> Features:
+    """The jumps of a table of steps, or the kinks of a linear one."""
     steps = np.diff(table.values)
     if table.kind == "steps":
         return Features.of(table.x[1:][steps != 0], JUMP)
     slopes = steps / np.diff(table.x)
-    return Features.of(table.x[1:-1][np.abs(np.diff(slopes)) > 1e-12 * np.abs(slopes[1:])], KINK)
+    bends = np.abs(np.diff(slopes)) > _SAME_SLOPE * np.abs(slopes[1:])
+    return Features.of(table.x[1:-1][bends], KINK)
 
 
-def _column(name: str, entries: Any) -> Array:
+def _column(name: str, entries: ArrayLike) -> Array:
     try:
         if np.asarray(entries).dtype.kind not in "biufO":
             raise TypeError

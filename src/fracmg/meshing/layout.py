@@ -1,4 +1,18 @@
-"""The shape of a mesh: a piece between each two features, graded towards both."""
+"""The shape of a mesh: a piece between each two features, graded towards both.
+
+At a distance d from a feature of order m (see `features.kinds`), u has a term d^(2-β+m); at an end
+of the domain m = -1. If d grows as t^q with the node's number t, this term is t^(q (2-β+m)). So the
+grading q = p / (2 - β + m) makes it t^p, for a chosen order p.
+
+A narrow peak, or a thin neighbouring piece, sets a length: the solution is smooth below it and
+looks singular beyond it. Such an end gets a scale s, and the piece is stretched so that log(d + s)
+takes the place of d, which spaces the nodes geometrically beyond s.
+
+A `Layout` holds this for P pieces without fixing a number of nodes: `cuts` has shape (P + 1,), and
+`gradings` and `scales` have shape (2, P), for the left and the right end of each piece. `fitted`
+makes the default mesh from it, and `mesh` with `smooth_shape` makes the nested meshes for
+extrapolation.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,8 +30,11 @@ from fracmg.support.limits import SMALLEST_CELL
 
 _GRADED_SHARE = 0.85  # a power law all the way would leave the middle q times too coarse
 _BEND = 0.3  # of a piece's nodes: where the smooth map turns from a power to a line
-_SHARE_WITHIN_SCALE = 0.2  # of a piece's nodes lie within the width of a narrow feature at its end
+_SHARE_WITHIN_SCALE = 0.2  # of the nodes graded towards a narrow feature lie within its width
 NO_SCALE = 10.0  # a scale this many times a piece's length asks for nothing
+_NEARLY_NO_SCALE = 0.999 * NO_SCALE  # exp(log(NO_SCALE)) may fall short by rounding
+_GRADING_STEPS = 4  # per unit of q: rounding q lets many pieces share one computed shape
+_HEADROOM = 1000  # over the smallest cell allowed, since the first cell is only estimated
 
 # Widths that sum to 1, from a count, two exponents, and how much of the usual share is graded.
 Shape = Callable[[int, float, float, float], Array]
@@ -25,9 +42,9 @@ Shape = Callable[[int, float, float, float], Array]
 
 @dataclass(frozen=True)
 class Layout:
-    """Arrays with two rows hold the left and the right end of each piece."""
+    """The pieces of a mesh, and how each is graded towards its two ends."""
 
-    cuts: Array
+    cuts: Array  # the ends of the domain and the features between them
     gradings: Array  # q: the distance from that end grows as the node's number to this power
     scales: Array  # in lengths of the piece; beyond it, the distance grows geometrically
     warp: Warp | None = None  # crowds the nodes where plumes go
@@ -35,26 +52,34 @@ class Layout:
 
     @classmethod
     def of(cls, features: Features, beta: float, order: float) -> "Layout":
-        """Graded so that each singular term of u is the node's number to the power `order`."""
+        """The layout in which each singular term of u is the node's number to the power `order`.
+
+        `features` must be sorted and include both ends, as `merged` gives them.
+        """
         at, smoothness, width = features
         sizes = np.diff(at)
+        # With q of at least order / 2, the cells shrink towards even the mildest feature.
         own = np.maximum(order / 2, order / (2 - beta + smoothness))
         # From afar, a narrow peak or a thin neighbour looks like a point source.
         beyond = np.array([np.append(np.inf, sizes[:-1]), np.append(sizes[1:], np.inf)])
         beyond[np.array([smoothness[:-1], smoothness[1:]]) == SMOOTH] = np.inf
         scales = np.minimum(beyond, [width[:-1], width[1:]]) / sizes
-        reach = np.ceil(4 * np.log(scales.clip(max=1)) / math.log(_SHARE_WITHIN_SCALE)) / 4
+        # The q with which the wanted share of the nodes lies within the scale.
+        steps = _GRADING_STEPS * np.log(scales.clip(max=1)) / math.log(_SHARE_WITHIN_SCALE)
+        reach = np.ceil(steps) / _GRADING_STEPS
         gradings = np.maximum([own[:-1], own[1:]], np.minimum(reach, order / (1 - beta)))
         stretched = np.log(scales) - gradings * math.log(_SHARE_WITHIN_SCALE)
         return cls(at, gradings, np.exp(stretched.clip(max=math.log(NO_SCALE))))
 
     @property
     def sizes(self) -> Array:
+        """The length of each piece, as a share of the domain."""
         return np.diff(self.cuts) / (self.cuts[-1] - self.cuts[0])
 
     @property
     def needs(self) -> Array:
         """The cells that each piece needs, relative to the others."""
+        # Half of the cells go by length, and half to steep gradings and small scales.
         own = np.sqrt(self.gradings).mean(axis=0) + np.log1p(1 / self.scales).sum(axis=0) / 2
         if self.warp is None:
             return self.sizes + own / own.sum()
@@ -81,12 +106,13 @@ class Layout:
     def fitted(self, n: int) -> Mesh:
         """The mesh with n unknowns, graded no more steeply than doubles allow."""
         counts = _shared_out(checked_unknowns(n) + 1, self.needs)
-        room = 1000 * SMALLEST_CELL / (self.sizes * self.scales.clip(max=1))
+        room = _HEADROOM * SMALLEST_CELL / (self.sizes * self.scales.clip(max=1))
         steepest = np.log(room) / -np.log(np.maximum(2, _GRADED_SHARE * counts / 2))
         gradings = np.minimum(self.gradings, steepest.clip(min=1))
         return replace(self, gradings=gradings).mesh(counts, _powers_and_line)
 
     def mesh(self, cells: Indices, shape: Shape) -> Mesh:
+        """The mesh with `cells[k]` cells in piece k, whose widths within a piece follow `shape`."""
         joints = np.append(0, cells.cumsum())
         widths = np.empty(joints[-1])
         kinds: dict[tuple[int, float, float], list[int]] = {}
@@ -119,7 +145,12 @@ def _powers_and_line(cells: int, q_left: float, q_right: float, emphasis: float)
 
 
 def smooth_shape(cells: int, q_left: float, q_right: float, emphasis: float) -> Array:
-    """An analytic map, on which the error has an expansion in the number of cells."""
+    """Widths from the map g with g'(t) ∝ tanh(t / b)^(q_left - 1) tanh((1 - t) / b)^(q_right - 1).
+
+    b is the bend. The map is analytic inside the piece and does not depend on `cells`, so doubling
+    them gives nested meshes, on which the error has an expansion in powers of the cell size.
+    """
+    # Narrower cells need fewer Gauss points to integrate the map's derivative.
     points, weights = _gauss(12 if cells < 256 else 4 if cells < 4096 else 2)
     logs = np.log(np.tanh((np.arange(cells) + points[:, None]) / (cells * emphasis * _BEND)))
     widths = weights @ np.exp((q_left - 1) * logs + (q_right - 1) * logs[::-1, ::-1])
@@ -134,7 +165,7 @@ def _gauss(count: int) -> tuple[Array, Array]:
 
 def _stretched(shares: Array, left: Array, right: Array) -> Array:
     """The widths after a map that makes log((x + left) / (1 - x + right)) linear in the old x."""
-    plain = np.minimum(left, right) >= 0.999 * NO_SCALE
+    plain = np.minimum(left, right) >= _NEARLY_NO_SCALE
     if plain.all():
         return shares
     span = np.log1p(1 / left) + np.log1p(1 / right)

@@ -1,4 +1,13 @@
-"""Meshes that keep full relative precision at both ends."""
+"""Meshes that keep full relative precision at both ends.
+
+A mesh with n unknowns has the nodes 0 = x_0 < x_1 < ... < x_(n+1) = 1. The arrays x and r = 1 - x
+have shape (n + 2,), and the cell widths have shape (n + 1,). A graded mesh is the image x_i =
+g(t_i) of the uniform nodes t_i = i / (n + 1). With g(t) = t^q, the term x^(1-β) that solutions have
+at an end becomes t^(q (1-β)), which is smoother for a larger grading q.
+
+The widths are computed first, without cancellation, and the nodes are their sums from the nearer
+end. A piece is the part of a mesh between two neighbouring features.
+"""
 
 import math
 from dataclasses import dataclass
@@ -18,16 +27,34 @@ _BYTES_PER_NODE = 100  # at the peak of building a mesh
 class Mesh:
     """n inner nodes and two ends on [0, 1]; `solve` stretches them to the problem's domain.
 
-    1 - 1e-50 is not a double, so a mesh holds each node's distance to the left end (`x`), to the
-    right end (`r`), and the cell `widths`; none of them is a difference of the others. Build one
-    with the class methods.
+    1 - 1e-50 is not a double, so a mesh holds each node's distance to both ends, and the cell
+    widths; none of them is a difference of the others. Build one with the class methods.
+
+    Parameters
+    ----------
+    x : ndarray, shape (n + 2,)
+        Each node's distance to the left end.
+    r : ndarray, shape (n + 2,)
+        Each node's distance to the right end.
+    widths : ndarray, shape (n + 1,)
+        The width of each cell.
+    span : (float, float)
+        The first and the last of the nodes given to `from_nodes`.
+    cuts : ndarray, optional
+        For a mesh fitted to a problem with features, the places of these and of both ends.
+    joints : ndarray of int, optional
+        The index of the node at each of `cuts`.
+
+    Attributes
+    ----------
+    n : int
+        The number of unknowns. Each parameter is an attribute too.
     """
 
     x: Array
     r: Array
     widths: Array
-    span: tuple[float, float] = (0.0, 1.0)  # where the nodes given to `from_nodes` lay
-    # If it was made for a problem with features: where they and the ends lie, and their nodes.
+    span: tuple[float, float] = (0.0, 1.0)
     cuts: Array | None = None
     joints: Indices | None = None
 
@@ -50,6 +77,18 @@ class Mesh:
 
     @classmethod
     def uniform(cls, n: int) -> "Mesh":
+        """A mesh of equal cells.
+
+        Parameters
+        ----------
+        n : int
+            The number of inner nodes, which is the number of unknowns.
+
+        Returns
+        -------
+        Mesh
+            The nodes i / (n + 1).
+        """
         cells = checked_unknowns(n) + 1
         x = np.arange(cells + 1) / cells
         return cls(x, x[::-1].copy(), np.full(cells, 1 / cells))
@@ -58,9 +97,26 @@ class Mesh:
     def graded(
         cls, n: int, q: float, eps: tuple[float, float] = (1, 0), *, cap: float | None = None
     ) -> "Mesh":
-        """The image of a uniform mesh under t^q up to ε₁, a parabola up to ε₁ + ε₂, then a line.
+        """A mesh graded towards the left end.
 
-        The map is C¹ if ε₂ > 0. `cap` lowers q until the first cell is at least that wide.
+        It is the image of a uniform mesh under t^q up to ε₁, a parabola up to ε₁ + ε₂, and then a
+        line. The map is C¹ if ε₂ > 0.
+
+        Parameters
+        ----------
+        n : int
+            The number of inner nodes, which is the number of unknowns.
+        q : float
+            The grading, a positive exponent; 1 gives a uniform mesh.
+        eps : (float, float)
+            ε₁ > 0 and ε₂ ≥ 0, with ε₁ + ε₂ ≤ 1. The default gives t^q throughout.
+        cap : float, optional
+            If given, q is lowered until the first cell is at least this wide.
+
+        Returns
+        -------
+        Mesh
+            The graded mesh.
         """
         cells = checked_unknowns(n) + 1
         q = capped_grading(checks.positive("q", q), n, cap)
@@ -84,7 +140,20 @@ class Mesh:
 
     @classmethod
     def composite(cls, n1: int, n2: int) -> "Mesh":
-        """A uniform mesh with n2 inner nodes whose first cell is halved n1 times towards 0."""
+        """A uniform mesh whose first cell is halved repeatedly towards 0.
+
+        Parameters
+        ----------
+        n1 : int
+            The number of halvings, each of which adds a node. It may be 0.
+        n2 : int
+            The number of inner nodes of the uniform mesh.
+
+        Returns
+        -------
+        Mesh
+            A mesh with n1 + n2 unknowns.
+        """
         n1, n2 = checks.whole("n1", n1, least=0), checks.whole("n2", n2)
         checked_unknowns(n1 + n2)
         refined = np.ldexp(1 / (n2 + 1), np.arange(-n1, 0))
@@ -93,7 +162,22 @@ class Mesh:
 
     @classmethod
     def two_sided(cls, n: int, q_left: float, q_right: float) -> "Mesh":
-        """Half the nodes graded as t^q_left towards 0, half as t^q_right towards 1, joined C¹."""
+        """A mesh with half of its nodes graded towards each end, by a map that is C¹.
+
+        Parameters
+        ----------
+        n : int
+            The number of inner nodes, which is the number of unknowns.
+        q_left : float
+            The grading at 0: the distance from there grows as t^q_left.
+        q_right : float
+            The grading at 1, likewise.
+
+        Returns
+        -------
+        Mesh
+            The graded mesh.
+        """
         cells = checked_unknowns(n) + 1
         q_left, q_right = checks.positive("q_left", q_left), checks.positive("q_right", q_right)
         t = np.minimum(2 * np.arange(cells + 1) / cells, 1)
@@ -103,7 +187,19 @@ class Mesh:
 
     @classmethod
     def from_nodes(cls, x: ArrayLike) -> "Mesh":
-        """Any increasing nodes, ends included, that span [0, 1] or the problem's domain."""
+        """A mesh with the given nodes.
+
+        Parameters
+        ----------
+        x : array_like
+            At least 3 strictly increasing nodes, ends included, that span [0, 1] or the problem's
+            domain.
+
+        Returns
+        -------
+        Mesh
+            The nodes scaled to [0, 1], with their original ends as `span`.
+        """
         nodes = np.asarray(x)
         if nodes.dtype.kind not in "iuf" or nodes.ndim != 1 or nodes.size < 3:
             raise ValueError("nodes must be a flat list of at least 3 real numbers, ends included")
@@ -130,6 +226,7 @@ def grading_for(beta: float) -> float:
 
 
 def capped_grading(q: float, n: int, cap: float | None) -> float:
+    """q, lowered if need be so that the first cell (n + 1)^-q is at least `cap`."""
     if cap is None:
         return q
     return min(q, math.log(checks.fraction("cap", cap)) / -math.log(n + 1))
@@ -191,6 +288,7 @@ def merge_pairs(per_cell: Array) -> Array:
 
 
 def checked_unknowns(n: object) -> int:
+    """n as a whole number, if a mesh of that size is within the limits and fits in memory."""
     count = checks.whole("n", n)
     require_size(count)
     require_memory(count, _BYTES_PER_NODE * count)
@@ -204,6 +302,7 @@ def power_increments(t: Array, q: float) -> Array:
 
 
 def from_widths(widths: Array) -> Mesh:
+    """The mesh with these cell widths, which must sum to 1."""
     x, r = np.append(0, _sums(widths)), np.append(_sums(widths[::-1])[::-1], 0)
     nearer_left = x <= r
     return Mesh(np.where(nearer_left, x, 1 - r), np.where(nearer_left, 1 - x, r), widths)

@@ -1,4 +1,8 @@
-"""Argument checks whose messages name the field and the cause."""
+"""Argument checks whose messages name the field and the cause.
+
+Each takes the field's name and the user's value. It returns the value in its plain Python type, or
+raises `ValueError`.
+"""
 
 import difflib
 import math
@@ -7,6 +11,11 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 import numpy as np
+
+# Least similarities, as difflib measures them. A hint in an error may be a long shot, whereas
+# a word that could be valid as it stands must be close to count as misspelt.
+_HINT, _MISSPELT = 0.5, 0.75
+_COMPARED = 100  # characters, since difflib takes quadratic time
 
 
 def real(name: str, value: object) -> float:
@@ -65,7 +74,7 @@ def interval(name: str, value: object) -> tuple[float, float]:
 def choice(name: str, value: object, known: Collection[str]) -> str:
     if isinstance(value, str) and value in known:
         return value
-    nearest = difflib.get_close_matches(str(value)[:100], known, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(str(value)[:_COMPARED], known, n=1, cutoff=_HINT)
     hint = f"did you mean {nearest[0]!r}? Known" if nearest else "known"
     raise ValueError(f"unknown {name} {value!r}; {hint}: {', '.join(known)}")
 
@@ -77,6 +86,7 @@ def instance(name: str, value: object, kind: type) -> None:
 
 @contextmanager
 def blaming(name: str) -> Iterator[None]:
+    """Put the field's name before the message of any `ValueError` from the block."""
     try:
         yield
     except ValueError as error:
@@ -86,6 +96,5 @@ def blaming(name: str) -> Iterator[None]:
 def near_miss(word: str, known: Collection[str]) -> str:
     """The known word that `word` misspells or cuts short, if there is one."""
     cut_short = [name for name in known if len(word) > 2 and name.startswith(word)]
-    return next(
-        iter(difflib.get_close_matches(word[:100], known, n=1, cutoff=0.75) + cut_short), ""
-    )
+    misspelt = difflib.get_close_matches(word[:_COMPARED], known, n=1, cutoff=_MISSPELT)
+    return next(iter(misspelt + cut_short), "")

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import psutil
 
-MAX_UNKNOWNS = 2**25
-MAX_DENSE_UNKNOWNS = 20_000
+MAX_UNKNOWNS = 2**25  # a vector then takes 256 MiB, and a solve needs dozens
+MAX_DENSE_UNKNOWNS = 20_000  # the matrix then takes 3 GiB
 SMALLEST_CELL = 1e-280  # of the interval's length; 1/h must leave room below the largest double
 _ALWAYS_FITS = 2**26  # bytes; asking the system costs more than a small solve
-_WORKFLOW_BYTES = 150 * 2**20
-_M_ARENA_MAX = -8
+_WORKFLOW_BYTES = 150 * 2**20  # the least in which Snakemake and its threads can start
+_M_ARENA_MAX = -8  # mallopt's code for the number of arenas, from glibc's malloc.h
 # By controller, of versions 1 and 2: the limit, the usage, and the prefix in memory.stat.
 _CGROUP_FILES = {
     "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
@@ -23,7 +23,7 @@ _CGROUP_FILES = {
 def unresolved_layer(beta: float) -> str:
     """A warning if no mesh of doubles resolves x^(1-β) to 1 %, which is so above β = 0.992."""
     share = SMALLEST_CELL ** (1 - beta)
-    if share < 0.01:
+    if share < 0.01:  # of the layer's rise lies within the smallest cell
         return ""
     return (
         f"at beta = {beta:g} up to {share:.0%} of a boundary layer lies inside the smallest cell "
@@ -83,8 +83,6 @@ def _cgroup_room(root: Path = Path("/")) -> list[int]:
                     room.append(int((folder / limit).read_text()))
                     room[-1] -= int((folder / usage).read_text())
                     counts = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
-                    room[-1] += sum(
-                        int(counts.get(f"{prefix}{kind}_file", 0))
-                        for kind in ("active", "inactive")
-                    )
+                    for kind in ("active", "inactive"):
+                        room[-1] += int(counts.get(f"{prefix}{kind}_file", 0))
     return room

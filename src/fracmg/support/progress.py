@@ -1,4 +1,4 @@
-"""One progress bar on a terminal. Anywhere else, nothing."""
+"""A progress bar on standard error, shown only if that is a terminal."""
 
 import sys
 import threading
@@ -37,14 +37,14 @@ def watching(label: str, share_done: Callable[[], float]) -> Iterator[None]:
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
-    """The block reports the share of its work that is done."""
+    """Show a bar while the block runs. It gets a function to call with the share that is done."""
     shares = [0.0]
     with watching(label, lambda: shares[0]):
         yield lambda share: shares.__setitem__(0, max(share, shares[0]))
 
 
 def say(line: str) -> None:
-    """In one piece, since jobs end at the same time, and over a bar if there is one."""
+    """Write a line over the bar, if there is one, in one call so that threads do not mix."""
     sys.stderr.write(("\r\033[K" if _showing.locked() else "") + line + "\n")
 
 
