@@ -1,4 +1,15 @@
-"""A dense direct solve that survives any grading."""
+"""Dense direct solves that stay accurate on any grading of the mesh.
+
+The stiffness matrix A has rows of wildly different sizes and entries that cancel, so it is never
+factorised. The equations are summed instead, into the flux form of `flux_form`. For the n + 1 jumps
+v of u across the cells, the reduced flux g and an unknown constant c, they read
+
+    W v + c / K = -g,    Σ v = 0.
+
+The second equation says that u is zero at both ends. The unknowns are v_j / h_j^(1-β), which scales
+the diagonal of W to a constant. The matrix is [n + 2, n + 2], and its factors cost O(n³).
+`Factorisation` solves this system, and `transport_solver` its extension by a tridiagonal term.
+"""
 
 import threading
 from collections.abc import Callable
@@ -19,11 +30,17 @@ from fracmg.operators.stiffness import Stiffness
 from fracmg.operators.system import System
 from fracmg.support.arrays import Array, Map
 
-_MAX_GROWTH = 1e3
+_MAX_GROWTH = 1e3  # the largest entry allowed in the LU factors: a loss of about three digits
+_QR_WORKSPACE = 64  # entries for LAPACK to apply Q with; ample for one right-hand side
 
 
 def factorised(build: Callable[[], Array]) -> Map:
-    """By LU, or by QR if the pivots grow, as they can by 1e30 for γ = 1/2 on extreme gradings."""
+    """Factorise the matrix that `build` returns, and return the map from b to the solution.
+
+    The entries should be at most about 1. LU is tried first. If its pivots grow, as they can by
+    1e30 for γ = 1/2 on extreme gradings, QR is used; LU has overwritten the matrix, so it is built
+    again.
+    """
     matrix = build()
     getrf, getrs = linalg.get_lapack_funcs(("getrf", "getrs"), [matrix])
     lu, pivots, _ = getrf(matrix, overwrite_a=True)
@@ -37,31 +54,33 @@ def factorised(build: Callable[[], Array]) -> Map:
 
     def solve(rhs: Array) -> Array:
         with turn:
-            return trtrs(qr, ormqr("L", "C" if np.iscomplexobj(qr) else "T", qr, tau, rhs, 64)[0])[
-                0
-            ]
+            rotated = ormqr("L", "C" if np.iscomplexobj(qr) else "T", qr, tau, rhs, _QR_WORKSPACE)
+            return trtrs(qr, rotated[0])[0]
 
     return solve
 
 
 def transport_solver(operator: LineOperator) -> Map:
-    """Solves (T + A) u = b on all nodes, with u zero at the fixed ends.
+    """The map from b to the solution of (T + A) u = b, where T is tridiagonal.
 
-    As in `Factorisation`, the rows are summed. The unknowns are the scaled jumps of u, then its
-    value at the reference, then the flux there.
+    Both u and b are on all n + 2 nodes, and u is zero at the fixed ends. The n + 3 unknowns are the
+    scaled jumps of u, its value at the left node of the reference cell, and the flux in that cell.
+    There is a summed equation for each cell and one more for each end: u = 0 at a fixed end, and
+    the balance of the half control volume at a free one.
     """
     scheme, reference = operator.stiffness.scheme, operator.stiffness.scheme.reference_cell
     cells, scale = scheme.n + 1, scheme.widths ** (1 - scheme.beta)
     nodes, jumps = np.ogrid[: cells + 1, :cells]
-    signs = ((reference <= jumps) & (jumps < nodes)) * 1.0 - (
-        (nodes <= jumps) & (jumps < reference)
-    )
-    values = np.vstack(
-        [(signs * scale).T, np.ones(cells + 1), np.zeros(cells + 1)]
-    )  # [unknown, node]
+    # A node's value is the reference value, plus or minus the jumps between the two.
+    signs = (jumps < nodes) * 1.0 - (jumps < reference)
+    # u at each node for a unit value of each unknown, as [unknown, node].
+    values = np.vstack([(signs * scale).T, np.ones(cells + 1), np.zeros(cells + 1)])
 
     def summed(rows: Array, at_ends: Array) -> Array:
-        """From rows by node to the rows here; `at_ends` stands in at a fixed end."""
+        """Sum equations [..., node] into one for each cell and each end.
+
+        A fixed end takes its equation from `at_ends`, an array [..., 2].
+        """
         inner = sums_from(reference, rows[..., 1:-1])
         free = np.stack([rows[..., 0] - inner[..., 0], rows[..., -1] + inner[..., -1]], axis=-1)
         return np.concatenate([inner, np.where(operator.fixed, at_ends, free)], axis=-1)
@@ -69,6 +88,7 @@ def transport_solver(operator: LineOperator) -> Map:
     matrix = summed(banded(operator.bands, values), values[:, [0, -1]]).T
     matrix[:cells, :cells] -= scheme.diffusivity[:, None] * operator.stiffness.dense_flux() * scale
     matrix[:, -1] = np.append(np.full(cells, -1), np.logical_not(operator.fixed) * [1, -1])
+    # Scale the flux's column so that it dominates no cell's row, and then each row to unit size.
     sizes = np.abs(matrix[:, :-1]).max(axis=1)
     unit_flux = sizes[:cells].min()
     matrix[:, -1] *= unit_flux
@@ -84,11 +104,7 @@ def transport_solver(operator: LineOperator) -> Map:
 
 
 class Factorisation:
-    """Factors of the summed equations K W v = c - cumsum(b), Σ v = 0.
-
-    The unknowns are the jumps v of u and the constant c. A has rows of wildly different sizes and
-    entries that cancel; W, with column j scaled by h_j^(1-β), has neither.
-    """
+    """The factors of the summed equations of pure diffusion, for any number of right-hand sides."""
 
     def __init__(self, stiffness: Stiffness) -> None:
         self._stiffness = stiffness
@@ -105,22 +121,29 @@ class Factorisation:
         return bordered
 
     def solve(self, rhs: Array) -> Array:
+        """The n inner values u with A u = `rhs`."""
         return self.respond(reduced_flux_of(self._stiffness.scheme, rhs))
 
     def respond(self, reduced_flux: Array) -> Array:
+        """The n inner values of the solution for a reduced flux on the n + 1 cells."""
         jumps = self._solve_bordered(np.append(-reduced_flux, 0))[:-1] * self._scale
-        # From each end inwards, so that u keeps its relative precision at both.
+        # Sum the jumps from each end inwards, so that u keeps its relative precision at both.
         behind, ahead = jumps[: self._reference], jumps[: self._reference : -1]
         return np.concatenate([behind.cumsum(), -ahead.cumsum()[::-1]])
 
     def checked_solve(self, reduced_flux: Array, size: float, tolerance: float) -> Outcome:
-        """Solve, and solve again for the error. `size` is that of the function to be corrected."""
+        """Solve, and estimate the error by a second solve with the residual.
+
+        The error is judged against the size of the result plus `size`, which is that of the
+        function to which the result will be added.
+        """
         values = self.respond(reduced_flux)
         error = self.respond(reduced_flux - reduced_flux_for(self._stiffness, values))
         return judged(values, error, size, tolerance)
 
 
 def solve_direct(system: System, tolerance: float, max_iterations: int) -> Outcome:
+    """The `direct` solver. It takes `max_iterations` only to match the other solvers."""
     reduced_flux, size = reduced_flux_beside_line(system)
     outcome = Factorisation(system.stiffness).checked_solve(reduced_flux, size, tolerance)
     return Outcome(straight_line(system) + outcome.values, outcome.residuals[1:], outcome.cause)

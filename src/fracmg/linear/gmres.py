@@ -1,12 +1,17 @@
 """Left-preconditioned GMRES without restarts, for real or complex arrays of any shape.
 
-scipy's gmres cannot serve: it stops on the unpreconditioned residual, which says little on a
-graded mesh, and it can only go on past its inner tolerance by restarting, which changes the counts.
+For A u = b and a preconditioner M ≈ A⁻¹, step k of GMRES (Saad and Schultz, 1986) minimises ‖M (b -
+A u)‖₂ over the guess plus the Krylov space of M A of dimension k. Modified Gram–Schmidt builds an
+orthonormal `basis` of that space, with vectors of the shape of b. Givens rotations keep the
+Hessenberg matrix of the small least-squares problem triangular, so that the last entry of its
+rotated right-hand side `target` is the residual, and u is formed only when it is needed.
+
+scipy's gmres cannot serve: it stops on the unpreconditioned residual, which says little on a graded
+mesh, and it can only go on past its inner tolerance by restarting, which changes the counts.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.linalg import norm, solve_triangular
@@ -25,11 +30,13 @@ def gmres(
     start: tuple[Array, Array] | None = None,
     report: Callable[[float], None] = lambda residual: None,
 ) -> Outcome:
-    """Iterate until the preconditioned residual, which estimates the error, is at most
-    `tolerance` of the first estimate of the solution.
+    """Solve `apply`(u) = `rhs`, with `precondition` as the approximate inverse M.
 
-    `objection` then judges the iterate: the iteration goes on while it returns a complaint.
-    `start` is a guess with its preconditioned residual; without it the guess is zero.
+    The preconditioned residual estimates the error. Once it is at most `tolerance` times the first
+    estimate of the solution, `objection` judges the iterate, and the iteration goes on for as long
+    as that returns a complaint. `start` is a guess with its preconditioned residual; without it the
+    guess is zero. `report` receives each relative residual. A failure to converge within
+    `max_iterations` is not raised, but named in the outcome's `cause`.
     """
     first = start[1] if start else precondition(rhs)
     guess = start[0] if start else np.zeros_like(first)
@@ -37,9 +44,9 @@ def gmres(
     if distance == 0:
         return Outcome(guess, [0.0])
     basis = [first / distance]
-    columns: list[list[Any]] = []  # of the Hessenberg matrix, rotated to triangular form
-    rotations: list[tuple[Any, float]] = []
-    target: list[Any] = [distance]
+    columns: list[list[complex]] = []  # of the Hessenberg matrix, rotated to triangular form
+    rotations: list[tuple[complex, float]] = []
+    target: list[complex] = [distance]
     residuals = [distance / size]
 
     def iterate() -> Array:
@@ -49,9 +56,10 @@ def gmres(
         weights = solve_triangular(triangle, target[:-1], check_finite=False)
         return sum((w * v for w, v in zip(weights, basis, strict=False)), guess)
 
+    # Exact arithmetic would end within `size` steps; twice as many allow for rounding.
     for _ in range(min(max_iterations, 2 * first.size)):
-        vector = precondition(apply(basis[-1]))
-        column = []
+        vector: np.ndarray = precondition(apply(basis[-1]))  # real or complex
+        column: list[complex] = []
         for earlier in basis:
             column.append(np.vdot(earlier, vector).item())
             vector -= column[-1] * earlier

@@ -1,12 +1,16 @@
-"""Entries of the flux matrix W, free of cancellation.
+"""The entries of the flux matrix W, in a form that does not cancel.
 
-W[i, j] is (γ I₊^β + (1-γ) I₋^β) u' at the midpoint of cell i when u rises by 1 across cell j.
-With d the distance from that midpoint to the nearer edge of cell j,
+The unit interval is cut into n + 1 cells of widths h_j, held in `widths`, and u is linear on each.
+W is an array [n + 1, n + 1]. W[i, j] is (γ I₊^β + (1-γ) I₋^β) u' at the midpoint of cell i when u
+rises by 1 across cell j and is flat elsewhere. I₊^β and I₋^β are the left and right
+Riemann–Liouville integrals, whose kernel is |x - y|^(β-1) / Γ(β). With d the distance from that
+midpoint to the nearer edge of cell j,
 
-    W[i, j] = w d^β expm1(β log1p(h_j / d)) / (h_j Γ(1+β)),   w = γ for j < i, 1-γ for j > i,
+    W[i, j] = w ((d + h_j)^β - d^β) / (h_j Γ(1+β)),   w = γ for j < i, 1-γ for j > i,
     W[i, i] = (h_i / 2)^β / (h_i Γ(1+β)).
 
-Distances are always sums of widths, never differences of coordinates.
+The difference of powers cancels when h_j ≪ d, so it is computed as d^β expm1(β log1p(h_j / d)). For
+the same reason distances are always sums of widths, never differences of coordinates.
 """
 
 import math
@@ -16,15 +20,16 @@ import numpy as np
 from fracmg.support.arrays import Array, chunks
 from fracmg.support.threads import in_parallel
 
-_STRIP = 64  # rows of a dense block that are filled together
+_STRIP = 64  # rows that are filled together: enough to vectorise, with small temporaries
 
 
 def self_flux(width: Array, beta: float) -> Array:
+    """The diagonal entry W[i, i] for cells of the given width."""
     return (width / 2) ** beta / (width * math.gamma(1 + beta))
 
 
 def remote_flux(distance: Array, width: Array, beta: float) -> Array:
-    """W[i, j] / w."""
+    """W[i, j] / w for cells j of the given width at the given distance d; the two broadcast."""
     flux = width / distance
     np.log1p(flux, out=flux)
     flux *= beta
@@ -35,7 +40,10 @@ def remote_flux(distance: Array, width: Array, beta: float) -> Array:
 
 
 def line_flux(x: Array, r: Array, beta: float, gamma: float) -> Array:
-    """(γ I₊^β + (1-γ) I₋^β) u' for u = x on the unit interval; at the midpoints it is W h."""
+    """(γ I₊^β + (1-γ) I₋^β) u' for u = x on the unit interval. At the midpoints it equals W h.
+
+    `r` is 1 - x, which is passed separately to keep its precision near the right end.
+    """
     return (gamma * x**beta + (1 - gamma) * r**beta) / math.gamma(1 + beta)
 
 
@@ -53,10 +61,11 @@ def flux_rows(widths: Array, beta: float, gamma: float, start: int, stop: int) -
 
 
 def _fill_strip(rows: Array, widths: Array, first: int, beta: float, gamma: float) -> None:
+    """Write the rows of W from `first` on into `rows`, which first serves to hold the distances."""
     last = first + len(rows)
     own = widths[first:last]
     behind = np.tri(own.size, k=-1, dtype=bool)
-    # Between two cells of the strip, or from one to the strip's left or right edge.
+    # The total width between two cells of the strip, or between one and an edge of the strip.
     between = np.zeros((own.size + 1, own.size + 1))
     between[0, 1:] = own.cumsum()
     between[1:, 1:] = (behind.T * own).cumsum(axis=1)
@@ -73,12 +82,14 @@ def _fill_strip(rows: Array, widths: Array, first: int, beta: float, gamma: floa
 
 
 def sums_before(widths: Array) -> Array:
+    """For each cell, the total width of the cells to its left."""
     sums = np.zeros(widths.size)
     widths[:-1].cumsum(out=sums[1:])
     return sums
 
 
 def sums_after(widths: Array) -> Array:
+    """For each cell, the total width of the cells to its right."""
     return sums_before(widths[::-1])[::-1]
 
 

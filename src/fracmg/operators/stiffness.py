@@ -1,8 +1,19 @@
-"""The stiffness matrix A u = -diff(K W diff([0, u, 0]))."""
+"""The stiffness matrix A of the term -(K (γ I₊^β + (1-γ) I₋^β) u')' on a line.
+
+The mesh has n + 1 cells and n inner nodes. The jumps v = diff([0, u, 0]) of the inner values u
+across the cells give the flux q = -K W v at the cell midpoints, where W is the flux matrix of
+`kernel`. Row i of A u is the net flux out of the control volume between the midpoints on either
+side of node i:
+
+    A u = diff(q) = -diff(K W diff([0, u, 0])).
+
+Vectors on the inner nodes (`inner`) have n entries, and those on the cells (`widths`, `jumps`, K,
+q) have n + 1. On a rectangle, leading axes count the parallel lines of the mesh, which share W.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
@@ -14,12 +25,18 @@ from fracmg.support.arrays import Array
 DENSE_UP_TO = 480  # unknowns; about where multigrid on the multipole form overtakes dense LU
 
 
+class Operator(Protocol):
+    """A linear map that is applied with `@`, however it is stored."""
+
+    def __matmul__(self, values: Array, /) -> Array: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Scheme:
-    """The few numbers that determine A."""
+    """The cell widths and coefficients that determine A, before anything is assembled."""
 
     widths: Array  # on the unit interval
-    # At the midpoints, times the domain's length to the power β - 1; in 2-D a row for each line.
+    # K at the midpoints, times the domain's length to the power β - 1; [line, cell] in 2-D.
     diffusivity: Array
     beta: float
     gamma: float
@@ -30,13 +47,17 @@ class Scheme:
 
     @cached_property
     def resistance(self) -> Array:
+        """h / K for each cell, up to a constant factor. It is `widths` itself if K is constant."""
         if np.ptp(self.diffusivity) == 0:
             return self.widths
         return self.widths / (self.diffusivity / self.diffusivity.max())
 
     @cached_property
     def reference_cell(self) -> int:
-        """The cell to sum the load from: an error in the flux there moves u the most."""
+        """The cell of largest resistance, from which the solvers sum the load.
+
+        An error in the flux moves u the most there, so the sums start there, free of rounding.
+        """
         return int(self.resistance.argmax())
 
     def coarsen(self) -> "Scheme":
@@ -58,10 +79,8 @@ class Scheme:
 
         With `ends`, the two end nodes have rows and columns too.
         """
-        flux, diffusivity = (
-            flux_diagonals(self.widths, self.beta, self.gamma, reach + 1),
-            self.diffusivity,
-        )
+        flux = flux_diagonals(self.widths, self.beta, self.gamma, reach + 1)
+        diffusivity = self.diffusivity
         if ends:
             flux, diffusivity = {k: bordered(w) for k, w in flux.items()}, bordered(diffusivity)
         inflow, outflow = diffusivity[..., :-1], diffusivity[..., 1:]
@@ -75,22 +94,19 @@ class Scheme:
 
 @dataclass(frozen=True, eq=False)
 class Stiffness:
-    """A scheme with its flux matrix assembled."""
+    """The matrix A, held as a scheme and its assembled flux matrix W."""
 
     scheme: Scheme
-    flux_matrix: Any  # dense, a `MultipoleMatrix`, or for many lines a `StripMatrix`
+    flux_matrix: Operator  # an array, a `MultipoleMatrix`, or for many lines a `StripMatrix`
 
     def flux(self, jumps: Array) -> Array:
-        """-K (γ I₊^β + (1-γ) I₋^β) u' at the midpoints, from the jumps of u across the cells."""
+        """The flux q = -K W v at the midpoints, from the jumps v of u across the cells."""
         return -self.backward_flux(jumps)
 
     def backward_flux(self, jumps: Array) -> Array:
-        """Its negative. Leading axes count lines."""
-        matrix = self.flux_matrix
-        if jumps.ndim == 1:
-            flux = matrix @ jumps
-        else:
-            flux = jumps @ matrix.T if isinstance(matrix, np.ndarray) else matrix.times_each(jumps)
+        """K W v, the flux towards the left, from the jumps v as an array [..., cell]."""
+        dense_by_line = jumps.ndim > 1 and isinstance(self.flux_matrix, np.ndarray)
+        flux = jumps @ self.dense_flux().T if dense_by_line else self.flux_matrix @ jumps
         flux *= self.scheme.diffusivity
         return flux
 
@@ -99,7 +115,13 @@ class Stiffness:
         return flux[1:] - flux[:-1]
 
     def transposed_product(self, inner: Array) -> Array:
-        return -np.diff((self.scheme.diffusivity * jumps_of(inner)) @ self.flux_matrix)
+        """Aᵀ times a vector on the inner nodes."""
+        return -np.diff(self.transposed_backward_flux(jumps_of(inner)))
+
+    def transposed_backward_flux(self, weights: Array) -> Array:
+        """(K W)ᵀ times a vector on the cells."""
+        matrix, weights = self.flux_matrix, self.scheme.diffusivity * weights
+        return weights @ (matrix if isinstance(matrix, MultipoleMatrix) else self.dense_flux())
 
     def dense_flux(self) -> Array:
         """W as an array, which is assembled only if it is not held as one."""
@@ -107,9 +129,9 @@ class Stiffness:
         return matrix if isinstance(matrix, np.ndarray) else self.scheme.dense_flux()
 
     def truncated(self, terms: int) -> "Stiffness":
-        """A cheaper, rougher copy that shares the exact entries."""
+        """A cheaper, less accurate copy whose multipole expansions have only `terms` terms."""
         matrix = self.flux_matrix
-        if isinstance(matrix, np.ndarray):
+        if not isinstance(matrix, MultipoleMatrix):
             return self
         return Stiffness(self.scheme, MultipoleMatrix(matrix.near, matrix.far.truncated(terms)))
 
@@ -117,20 +139,21 @@ class Stiffness:
 def assemble_stiffness(
     scheme: Scheme, terms: int = TERMS, dense_up_to: int = DENSE_UP_TO
 ) -> Stiffness:
+    """Assemble W densely up to `dense_up_to` unknowns, and in multipole form above that."""
     if scheme.n <= dense_up_to:
         return Stiffness(scheme, scheme.dense_flux())
     return Stiffness(scheme, compress(scheme.widths, scheme.beta, scheme.gamma, terms))
 
 
 def bordered(array: Array) -> Array:
-    """With a zero at each end of the last axis."""
+    """A copy of `array` with a zero added at each end of the last axis."""
     padded = np.zeros((*array.shape[:-1], array.shape[-1] + 2), array.dtype)
     padded[..., 1:-1] = array
     return padded
 
 
 def jumps_of(inner: Array) -> Array:
-    """diff([0, inner, 0])."""
+    """The n + 1 jumps diff([0, inner, 0]) of a function that is zero at both ends."""
     jumps = np.empty(inner.size + 1)
     jumps[0], jumps[-1] = inner[0], -inner[-1]
     np.subtract(inner[1:], inner[:-1], out=jumps[1:-1])

@@ -1,4 +1,17 @@
-"""Band-smoothed multigrid with GMRES: the `auto` solver."""
+"""The `auto` solver for pure diffusion on a line: GMRES, preconditioned by a multigrid cycle.
+
+It solves A u = b for what u adds to the straight line through the boundary values. Right-hand sides
+and residuals are held as reduced fluxes g = cumsum(b) / K on the n + 1 cells (`flux_form`), and u
+on the n inner nodes. The preconditioner maps g to an approximation of u:
+
+- K is divided out (`diffusivity`), so that all levels have K = 1.
+- Each level is the scheme rediscretised on every second node of the one before, and its products
+  use short multipole expansions. The coarsest level is solved directly.
+- One V(1,1)-cycle (`vcycle`) runs over the levels, smoothed by exact solves with a band of A
+  (`smoother`).
+
+A cycle costs O(n). Applied to a residual it estimates the error, which decides when to stop.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -25,20 +38,22 @@ from fracmg.operators.system import System
 from fracmg.support.arrays import Array, Map
 from fracmg.support.limits import require_memory
 
-TOLERANCE = 1e-10
-MAX_ITERATIONS = 100
+TOLERANCE = 1e-10  # the default relative error: below that of the scheme, and above rounding
+MAX_ITERATIONS = 100  # the default; far more than `auto` needs, to leave room for pgmres and pfcgs
 MULTIGRID_BYTES = 900  # for each unknown, with the Krylov vectors
-COARSEST = 256
+COARSEST = 256  # unknowns; a dense solve of this size is cheaper than further levels
 ROUGH_TERMS = 5  # products to about 1e-4, which is below what one cycle leaves of an error
 _NESTED_FROM = 2**17  # unknowns; from here, starting from a coarse solve halves the work
-_NESTED_GROUP = 16  # cells in each of that solve's
+_NESTED_GROUP = 16  # fine cells in each cell of that solve, which makes its cost small
+# That solve only gives a guess, so it stops early and its convergence is not checked.
+_NESTED_TOLERANCE, _NESTED_ITERATIONS = 1e-8, 6
 _CONTRACTION = 0.1  # what a cycle is trusted to leave of an error, once it is seen to leave less
 
 
 class DiffusionMultigrid:
-    """Levels rediscretised on every second node, smoothed by an exact solve with a band of A."""
+    """The levels for one matrix A. Up to `DENSE_UP_TO` unknowns a cycle is a direct solve."""
 
-    respond: Map  # to a reduced_flux, by one V-cycle
+    respond: Map  # from a reduced flux to an approximate solution, by one V-cycle
 
     def __init__(self, stiffness: Stiffness) -> None:
         scheme = stiffness.scheme
@@ -51,7 +66,8 @@ class DiffusionMultigrid:
             return
         unit = replace(scheme, diffusivity=np.broadcast_to(1.0, scheme.n + 1))
         self.schemes = coarsenings(unit, COARSEST)
-        # Without that level a cycle leaves a little more of an error, in a fifth less memory.
+        # On the largest meshes the first coarse level is skipped. A cycle then leaves a little
+        # more of an error, in a fifth less memory.
         skipped = [self.schemes.pop(1)] if scheme.n >= LEAN_FROM - 1 else []
         *finer, coarsest = [
             Stiffness(unit, stiffness.flux_matrix).truncated(ROUGH_TERMS),
@@ -64,12 +80,17 @@ class DiffusionMultigrid:
         )
 
     def cycle(self, load: Array) -> Array:
+        """An approximation of A⁻¹ `load`, by one V-cycle."""
         return self.respond(reduced_flux_of(self.stiffness.scheme, load))
 
     def solve(
         self, reduced_flux: Array, tolerance: float, max_iterations: int, size: float = 0
     ) -> Outcome:
-        """`size` is that of the function which the result corrects, if there is one."""
+        """Find the inner values for a reduced flux, to the relative error `tolerance`.
+
+        If the result will be added to another function, `size` is the size of that function, and
+        counts towards the size against which the error is judged.
+        """
         if not self._levels:  # the cycle is a direct solve
             outcome = self._coarsest.checked_solve(reduced_flux, size, tolerance)
             if not outcome.cause:
@@ -100,13 +121,14 @@ class DiffusionMultigrid:
         return outcome._replace(residuals=[1.0, *outcome.residuals])
 
     def _coarse_solver(self) -> Map:
+        """A map from a load to a starting guess for K = 1, by a solve on a much coarser level."""
         depth = sum(scheme.n > self.schemes[0].n // _NESTED_GROUP for scheme in self.schemes)
         apply = assemble_stiffness(self.schemes[depth]).__matmul__
         cycle = partial(v_cycle, self._levels[depth:], self._coarsest.solve)
 
         def solve(rhs: Array) -> Array:
             rhs = regroup_load(rhs, self.schemes[0].widths, _NESTED_GROUP)
-            values = gmres(apply, cycle, rhs, tolerance=1e-8, max_iterations=6).values
+            values = gmres(apply, cycle, rhs, _NESTED_TOLERANCE, _NESTED_ITERATIONS).values
             for level in reversed(self._levels[:depth]):
                 values = level.prolong(values)
             return values
@@ -115,19 +137,22 @@ class DiffusionMultigrid:
 
 
 def solve_auto(system: System, tolerance: float, max_iterations: int) -> Outcome:
+    """The `auto` solver: the straight line through the boundary values, plus the rest by GMRES."""
     reduced_flux, size = reduced_flux_beside_line(system)
-    outcome = DiffusionMultigrid(system.stiffness).solve(
-        reduced_flux, tolerance, max_iterations, size
-    )
+    multigrid = DiffusionMultigrid(system.stiffness)
+    outcome = multigrid.solve(reduced_flux, tolerance, max_iterations, size)
     return outcome._replace(values=straight_line(system) + outcome.values)
 
 
 def error_check(system: System, rhs: Array, tolerance: float) -> Callable[[Array], str]:
-    """A second opinion for solvers that stop on a residual, which tiny cells can dominate."""
-    cycle, rise = (
-        DiffusionMultigrid(system.stiffness).cycle,
-        abs(system.end_values[1] - system.end_values[0]),
-    )
+    """A test of the algebraic error, for the solvers that stop on a residual.
+
+    Tiny cells can dominate a residual, so a small one proves little. The returned function takes a
+    solution of A u = `rhs`, estimates its error by one cycle, and returns a complaint, which is
+    empty if the error is small enough.
+    """
+    cycle = DiffusionMultigrid(system.stiffness).cycle
+    rise = abs(system.end_values[1] - system.end_values[0])
 
     def complaint(values: Array) -> str:
         return judged(values, cycle(rhs - system.stiffness @ values), rise, tolerance).cause
@@ -136,6 +161,7 @@ def error_check(system: System, rhs: Array, tolerance: float) -> Callable[[Array
 
 
 def _level(stiffness: Stiffness, *skipped: Scheme) -> Level:
+    """A band-smoothed level, whose transfers pass through the `skipped` schemes to the next one."""
     scheme = stiffness.scheme
     smooth = band_solver(scheme.diagonals(band_reach(scheme.widths)))
     return level_over(stiffness, smooth, [Interpolation(s.widths) for s in (scheme, *skipped)])

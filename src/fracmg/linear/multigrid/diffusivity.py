@@ -1,7 +1,13 @@
-"""From a solver for K = 1 to one for any K.
+"""Turn a solver for K = 1 into one for any K, so that coarse levels need not resolve K.
 
-In one dimension the flux is q = c + cumsum(b), so A u = b is the equation for K = 1 with the
-flux q / K, up to the one number c. Coarse levels then need not resolve K, however it jumps.
+In flux form (`flux_form`), the n + 1 jumps v of u satisfy W v + g + c / K = 0, where g is the
+reduced flux and c an unknown constant. A solve for K = 1 with the load diff(g) gives jumps for
+which W v + g is some constant, called the offset. One more such solve, done once with 1 / K in
+place of g, gives a second solution and its offset. Subtracting the multiple of the second that
+cancels the offset of the first leaves the solution for K.
+
+An offset is computed as the integral of W v + g over the unit interval, which takes no product with
+W.
 """
 
 import numpy as np
@@ -12,7 +18,7 @@ from fracmg.support.arrays import Array, Map
 
 
 def with_diffusivity(scheme: Scheme, solve_unit: Map) -> Map:
-    """The solution for a reduced_flux, from `solve_unit`, which takes a load."""
+    """The map from a reduced flux to u for the scheme's K, given the map from b to u for K = 1."""
     diffusivity, widths = scheme.diffusivity, scheme.widths
     if np.ptp(diffusivity) == 0:
         return lambda reduced_flux: solve_unit(np.diff(reduced_flux))
@@ -22,7 +28,7 @@ def with_diffusivity(scheme: Scheme, solve_unit: Map) -> Map:
     column_integrals = line_flux(x, r, scheme.beta, 1 - scheme.gamma)
 
     def respond(flux: Array) -> tuple[Array, float]:
-        """The u whose flux is `flux` but for a constant, and that constant."""
+        """The u for K = 1 and the reduced flux `flux`, with its offset."""
         values = solve_unit(np.diff(flux))
         return values, float(widths @ flux + column_integrals @ jumps_of(values))
 

@@ -1,7 +1,13 @@
-"""Multigrid for diffusion with a tridiagonal term: advection, reaction, or a step in time.
+"""Multigrid for (T + A) u = b on a line, where T is advection, reaction, or a step in time.
 
-K can no longer be divided out. So levels are rediscretised with its harmonic means, transfers are
-linear in the resistance Σ h / K, and the tridiagonal term is coarsened as R T P.
+A is the stiffness matrix of diffusion and T is tridiagonal. Vectors are arrays [..., node] on all n
++ 2 nodes, and T is given as `Bands` [3, ..., node], or [1, ..., node] if it is diagonal. The axes
+in between count the lines of a rectangle, which are solved together.
+
+With T present, K cannot be divided out as it is in `diffusion`. So the levels of A are
+rediscretised with harmonic means of K, and the interpolation P is linear in the resistance Σ h / K,
+which lets it follow the kinks of u at jumps of K. T is coarsened as the Galerkin product Pᵀ T P.
+The smoother is an exact solve with T plus a band of A.
 """
 
 from collections.abc import Callable
@@ -12,22 +18,21 @@ import numpy as np
 from fracmg.linear.direct import transport_solver
 from fracmg.linear.multigrid.diffusion import COARSEST, ROUGH_TERMS
 from fracmg.linear.multigrid.smoother import band_reach, band_solver
-from fracmg.linear.multigrid.vcycle import (
-    NodalInterpolation,
-    coarsenings,
-    level_over,
-    v_cycle,
-)
+from fracmg.linear.multigrid.vcycle import NodalInterpolation, coarsenings, level_over, v_cycle
 from fracmg.operators.line import Bands, LineOperator, banded, without_ends
 from fracmg.operators.stiffness import DENSE_UP_TO, Stiffness, assemble_stiffness
 from fracmg.support.arrays import Array, Map
 from fracmg.support.limits import require_memory
 
-_LARGEST_COARSEST = 4200
+# `stronger` moves the direct solve up by two levels at a time. It stops at about 4096 unknowns,
+# since the cost of the factors grows with their cube.
+_COARSEST_GROWTH, _LARGEST_COARSEST = 4, 4200
+# Peak memory: for each unknown of the finest level, and each matrix entry of the coarsest.
+_BYTES_PER_UNKNOWN, _BYTES_PER_ENTRY = 2500, 100
 
 
 class LineHierarchy:
-    """The levels of a diffusion operator, which serve any tridiagonal term."""
+    """The levels of A, finest first. They are built once, and serve any tridiagonal term."""
 
     def __init__(self, stiffnesses: list[Stiffness], fixed: tuple[bool, bool]) -> None:
         self.stiffnesses, self._fixed = stiffnesses, fixed
@@ -45,8 +50,9 @@ class LineHierarchy:
 
     @classmethod
     def of(cls, operator: LineOperator, coarsest: int = COARSEST) -> "LineHierarchy":
+        """Coarsen the operator's diffusion down to at most `coarsest` unknowns."""
         stiffness, n = operator.stiffness, operator.stiffness.scheme.n
-        require_memory(n, 2500 * n + 100 * min(n, coarsest) ** 2)
+        require_memory(n, _BYTES_PER_UNKNOWN * n + _BYTES_PER_ENTRY * min(n, coarsest) ** 2)
         if n <= max(coarsest, DENSE_UP_TO):
             return cls([Stiffness(stiffness.scheme, stiffness.dense_flux())], operator.fixed)
         coarser = coarsenings(stiffness.scheme, coarsest)[1:]
@@ -54,8 +60,11 @@ class LineHierarchy:
         return cls([stiffness.truncated(ROUGH_TERMS), *levels], operator.fixed)
 
     def stronger(self, operator: LineOperator) -> "LineHierarchy | None":
-        """With a direct solve on a finer level, for a K or a flow that the cycle cannot manage."""
-        coarsest = 4 * (self.stiffnesses[-1].scheme.n + 2)
+        """A hierarchy that solves directly on a finer level, or None if there can be none.
+
+        It is the remedy for a K or a flow that the coarse levels do not resolve.
+        """
+        coarsest = _COARSEST_GROWTH * (self.stiffnesses[-1].scheme.n + 2)
         can_grow = self._transfers and coarsest <= _LARGEST_COARSEST
         return LineHierarchy.of(operator, coarsest) if can_grow else None
 
@@ -66,6 +75,7 @@ class LineHierarchy:
         *,
         presmooth: bool = True,
     ) -> Map:
+        """One V-cycle for the tridiagonal term `bands`, as a map from b to an approximate u."""
         levels = []
         for stiffness, transfers, diagonals in zip(
             self.stiffnesses, self._transfers, self._diagonals, strict=False
@@ -82,6 +92,7 @@ class LineHierarchy:
 def _with_bands(
     diagonals: dict[int, Array], bands: Bands, fixed: tuple[bool, bool]
 ) -> dict[int, Array]:
+    """The diagonals of T + A by offset, with a row of the identity at each fixed end."""
     reach = len(bands) // 2
     summed = {
         k: without_ends(d + (bands[k + reach] if abs(k) <= reach else 0), fixed)
@@ -93,7 +104,11 @@ def _with_bands(
 
 
 def _coarse_bands(bands: Bands, transfer: NodalInterpolation) -> Bands:
-    """R T P, from its products with three combs; a diagonal alone is lumped."""
+    """Pᵀ T P, or for a diagonal T the restriction of that diagonal.
+
+    The product is tridiagonal, so it can be read off from its action on three combs: vectors that
+    are 1 at every third node.
+    """
     if len(bands) == 1:
         return transfer.restrict(bands)
     nodes = np.arange(bands.shape[-1] // 2 + 1)

@@ -1,4 +1,10 @@
-"""The smoother of the `auto` solver: an exact solve with a band of the matrix."""
+"""The smoother of the `auto` solver: an exact solve with a band of the matrix.
+
+A smoothing step is u ← u + B⁻¹ (b - A u), where B holds the diagonals of A up to `reach` places
+from the main one. Unlike Jacobi's method, it has no weight to estimate. B is given as a dictionary
+from each offset k to the entries A[i, i + k], as an array [..., i] that is zero where i + k lies
+outside the matrix. LAPACK factorises B once, and each step then costs O(n).
+"""
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
@@ -8,7 +14,7 @@ from fracmg.support.limits import require_memory
 
 # Where nodes bunch inside the interval, strong couplings reach across the bunch.
 _BUNCHED_REACH = 12
-_STEEP = 4  # the ratio of neighbouring widths
+_STEEP = 4  # a ratio of neighbouring widths that marks a bunch; gentler gradings stay tridiagonal
 
 
 def band_reach(widths: Array) -> int:
@@ -19,7 +25,10 @@ def band_reach(widths: Array) -> int:
 
 
 def band_solver(diagonals: dict[int, Array]) -> Map:
-    """`diagonals` are by offset. Leading axes count lines, which are solved as one long band."""
+    """Factorise the band, and return the map from r to B⁻¹ r.
+
+    Leading axes count lines, which are joined and solved as one long band.
+    """
     reach, shape, size = max(diagonals), diagonals[0].shape, diagonals[0].size
     require_memory(size, 8 * (3 * reach + 5) * size)
     # Rows differ by hundreds of orders of magnitude, which would mislead the pivoting.
@@ -36,6 +45,4 @@ def band_solver(diagonals: dict[int, Array]) -> Map:
         band[2 * reach - k] = np.roll(diagonal, k)
     lu, pivots, _ = gbtrf(band, reach, reach, overwrite_ab=True)
     # scipy shifts the pivots in place during a solve, so each thread needs its own.
-    return lambda rhs: gbtrs(lu, reach, reach, (rhs * scale).ravel(), pivots.copy())[0].reshape(
-        shape
-    )
+    return lambda b: gbtrs(lu, reach, reach, (b * scale).ravel(), pivots.copy())[0].reshape(shape)

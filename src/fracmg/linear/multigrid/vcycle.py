@@ -1,17 +1,32 @@
-"""The V-cycle that all multigrid solvers share."""
+"""The V-cycle and the grid transfers that all multigrid solvers share.
+
+On a level with the operator A, a smoother S ≈ A⁻¹, the interpolation P from the next coarser level
+and the restriction R to it, one V(1,1)-cycle for A u = b is
+
+    u = S b,    u += P cycle(R (b - A u)),    u += S (b - A u),
+
+and the coarsest level is solved directly. See Trottenberg, Oosterlee and Schüller, Multigrid
+(2001), chapter 2. The rows of A are integrals over control volumes, so R = Pᵀ needs no scaling.
+
+A coarser mesh keeps every second node: n // 2 of the n inner nodes, those of odd index. Transfers
+act on the last axis of an array [..., node].
+"""
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fracmg.operators.stiffness import Scheme, bordered
+from fracmg.operators.stiffness import Operator, Scheme, bordered
 from fracmg.support.arrays import Array, Map
 
 
 class Interpolation:
-    """From every second inner node to all, along the last axis, linear in the sum of `widths`."""
+    """Linear interpolation P from every second inner node to all n of them, with zero at the ends.
+
+    `widths` holds the n + 1 lengths between the nodes: cell widths, or resistances h / K.
+    """
 
     def __init__(self, widths: Array) -> None:
         self._n = widths.shape[-1] - 1
@@ -38,7 +53,7 @@ class Interpolation:
 
 
 class NodalInterpolation(Interpolation):
-    """The same on all nodes. An end that is `fixed` stays zero."""
+    """Linear interpolation for vectors that include the two end nodes. A `fixed` end stays zero."""
 
     def __init__(self, widths: Array, fixed: tuple[bool, bool]) -> None:
         super().__init__(widths)
@@ -62,14 +77,16 @@ class NodalInterpolation(Interpolation):
 
 
 class Level(NamedTuple):
-    operator: Any  # anything with `@`
+    """A, S, R and P of one level above the coarsest."""
+
+    operator: Operator
     smooth: Map
     restrict: Map
     prolong: Map
 
 
-def level_over(operator: Any, smooth: Map, transfers: Sequence[Interpolation]) -> Level:
-    """One whose next level is as many coarsenings away as there are `transfers`."""
+def level_over(operator: Operator, smooth: Map, transfers: Sequence[Interpolation]) -> Level:
+    """A level whose next one is reached by applying all the `transfers` in turn, finest first."""
     return Level(
         operator,
         smooth,
@@ -89,7 +106,10 @@ def coarsenings(scheme: Scheme, coarsest: int) -> list[Scheme]:
 def v_cycle(
     levels: Sequence[Level], solve_coarsest: Map, rhs: Array, *, presmooth: bool = True
 ) -> Array:
-    """One cycle from zero, with one smoothing step after the coarse correction, and one before."""
+    """Approximate A⁻¹ `rhs` by one cycle from zero, over `levels` listed finest first.
+
+    Without `presmooth` it is a V(0,1)-cycle, which saves one of the two products on each level.
+    """
     if not levels:
         return solve_coarsest(rhs)
     operator, smooth, restrict, prolong = levels[0]

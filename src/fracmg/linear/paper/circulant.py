@@ -1,7 +1,16 @@
 """The preconditioner of PFCGS: T. Chan's circulants for the refined and the uniform block of A.
 
-A reconstruction: Donatelli et al. only say that it is T. Chan's, with two blocks. A circulant holds
-the means of a block's wrapped diagonals. The blocks meet at the last refined cell.
+The circulant nearest to an m × m matrix B in the Frobenius norm (T. Chan, 1988) has the first
+column
+
+    c[k] = the mean of B[i, j] over i - j ≡ k (mod m).
+
+The FFT diagonalises a circulant, so a solve with it divides by the transform of c. The
+preconditioner is block diagonal. Its first block has the nodes between refined cells, and its
+second the rest, starting from the joint: the node between the last refined cell and the first
+uniform one.
+
+This is a reconstruction: Donatelli et al. only say that it is T. Chan's, with two blocks.
 """
 
 import numpy as np
@@ -13,6 +22,7 @@ from fracmg.support.arrays import Array, Map
 
 
 def block_circulant_solver(matrix: ToeplitzStiffness) -> Map:
+    """The map that applies the inverse of the preconditioner to a vector on the n inner nodes."""
     scale, refined = refined_column(matrix)
     spectra = [fft.rfft(column) for column in (refined, uniform_column(matrix)) if column.size]
 
@@ -42,7 +52,10 @@ def refined_column(matrix: ToeplitzStiffness) -> tuple[Array, Array]:
 
 
 def uniform_column(matrix: ToeplitzStiffness) -> Array:
-    """In O(n): along a diagonal of the Toeplitz part only K varies."""
+    """The first column of the circulant of the uniform block, in O(n) operations.
+
+    Along a diagonal of the block only K varies, so the sum of a diagonal follows from sums of K.
+    """
     diffusivity = matrix.diffusivity[matrix.refined :]
     inner = diffusivity.size - 1  # nodes with uniform cells on both sides
     flux = np.append(matrix.first_row[:0:-1], matrix.first_column)  # by i - j, from -inner

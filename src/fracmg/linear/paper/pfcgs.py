@@ -1,4 +1,9 @@
-"""PFCGS: conjugate gradients squared, with FFT products and a two-block circulant."""
+"""PFCGS, the preconditioned fast conjugate gradient squared method that the paper compares with.
+
+It solves A u = b on the n inner nodes by scipy's CGS (Sonneveld, 1989), for u minus its left
+boundary value. Products with A use the FFT (`toeplitz`), and the preconditioner is a circulant for
+each of two blocks of A (`circulant`). Both are fast only if most of the mesh is uniform.
+"""
 
 import numpy as np
 from scipy.linalg import norm
@@ -11,11 +16,14 @@ from fracmg.linear.paper.toeplitz import ToeplitzStiffness
 from fracmg.operators.system import System, as_linear_operator
 from fracmg.support.arrays import Array
 
-_RESTART_GAIN = 0.1
+_RESTART_GAIN = 0.1  # a restart gains one digit of the residual before the error is checked again
 
 
 def solve_pfcgs(system: System, tolerance: float, max_iterations: int) -> Outcome:
-    """Stops once the residual has fallen by `tolerance`; restarts if the error is still large."""
+    """The `pfcgs` solver. It iterates until the residual has fallen by the factor `tolerance`.
+
+    If the true residual or the estimated error is then still too large, CGS restarts from there.
+    """
     n, left = system.mesh.n, system.end_values[0]
     matrix = ToeplitzStiffness(system.stiffness.scheme)
     operator = as_linear_operator(n, matrix.__matmul__)

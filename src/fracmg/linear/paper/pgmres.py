@@ -1,4 +1,13 @@
-"""P-GMRES of Donatelli et al.: GMRES with a Jacobi-smoothed, rediscretised V-cycle."""
+"""P-GMRES of Donatelli et al.: GMRES with a Jacobi-smoothed, rediscretised V-cycle.
+
+It solves A u = b on the n inner nodes, for u minus its left boundary value. The preconditioner is
+one V(1,1)-cycle whose levels are the scheme on every second node. Its smoother is the damped Jacobi
+step u += ω D⁻¹ (b - A u), where D is the diagonal of A and `jacobi_weight` chooses ω.
+
+The paper divides row i of A by the cell width h_i. Here A is unscaled, and that scaling enters the
+restriction and the stopping rule instead. docs/reproduction.md lists where this solver departs from
+the printed text in order to give the paper's tables.
+"""
 
 from functools import partial
 
@@ -14,26 +23,31 @@ from fracmg.operators.stiffness import Scheme, Stiffness, assemble_stiffness, st
 from fracmg.operators.system import System
 from fracmg.support.arrays import Array
 
-_COARSEST = 3
-_SPECTRUM_UP_TO = 255  # unknowns; finer levels take the weight of the finest level this small
-_WEIGHTS = np.arange(20, 1, -1) / 20
-_FALLBACK_WEIGHT = 0.25
-_REGION_TILT = 0.475
+_COARSEST = 3  # unknowns; the cycle coarsens almost all the way before it solves directly
+# Eigenvalues cost O(n³), so levels with more unknowns reuse the last weight that was computed.
+_SPECTRUM_UP_TO = 255
+_WEIGHTS = np.arange(20, 1, -1) / 20  # the candidates for ω, largest first
+_FALLBACK_WEIGHT = 0.25  # a strong damping, for a spectrum that no candidate fits
+_REGION_TILT = 0.475  # the slope in the paper's region for the spectrum
+_MARGIN = 10  # GMRES aims this far below the tolerance, as docs/reproduction.md describes
 _ROUNDED = 1e-13  # a preconditioned residual that iterating cannot lower much further
 
 
 def solve_pgmres(system: System, tolerance: float, max_iterations: int) -> Outcome:
-    """Stops once the preconditioned residual has fallen by `tolerance` / 10, and the residual of
-    the rows scaled by 1/h_i by `tolerance` or to the level of its own rounding."""
+    """The `pgmres` solver.
+
+    It stops once the preconditioned residual has fallen by `tolerance` / `_MARGIN`, the residual of
+    the rows scaled by 1/h_i has fallen by `tolerance` or to the level of its own rounding, and the
+    estimated error is small.
+    """
     stiffness, left = system.stiffness, system.end_values[0]
     rhs = system.residual_of_constant(left)
     row_scale = stiffness.scheme.widths.min() / stiffness.scheme.widths[:-1]
     second_opinion = error_check(system, rhs, tolerance)
+    rhs_size = norm(row_scale * rhs, check_finite=False)
 
     def relative(rows: Array) -> float:
-        return norm(row_scale * rows, check_finite=False) / norm(
-            row_scale * rhs, check_finite=False
-        )
+        return norm(row_scale * rows, check_finite=False) / rhs_size
 
     def objection(values: Array) -> str:
         residual = relative(rhs - stiffness @ values)
@@ -41,12 +55,11 @@ def solve_pgmres(system: System, tolerance: float, max_iterations: int) -> Outco
             return second_opinion(values)
         return f"the row-scaled residual is {residual:.1e}, above {tolerance:.1e}"
 
-    *finer, coarsest = [
-        stiffness,
-        *map(assemble_stiffness, coarsenings(stiffness.scheme, _COARSEST)[1:]),
-    ]
+    coarser = coarsenings(stiffness.scheme, _COARSEST)[1:]
+    *finer, coarsest = [stiffness, *map(assemble_stiffness, coarser)]
     cycle = partial(v_cycle, _levels(finer, coarsest.scheme), Factorisation(coarsest).solve)
-    outcome = gmres(stiffness.__matmul__, cycle, rhs, tolerance / 10, max_iterations, objection)
+    aim = tolerance / _MARGIN
+    outcome = gmres(stiffness.__matmul__, cycle, rhs, aim, max_iterations, objection)
     if outcome.cause and outcome.residuals[-1] < _ROUNDED:
         # The rows of the smallest cells may lag behind for hundreds of iterations more.
         outcome = outcome._replace(cause=second_opinion(outcome.values))
@@ -54,15 +67,18 @@ def solve_pgmres(system: System, tolerance: float, max_iterations: int) -> Outco
 
 
 def _rounding(stiffness: Stiffness, values: Array, rhs: Array) -> Array:
-    """What rounding leaves in each row of b - A u: the product again with all signs alike."""
+    """Estimate the rounding in each row of b - A u, by the product again with all signs alike."""
     sizes = np.pad(np.abs(values), 1)
     flux = np.abs(stiffness.flux(sizes[:-1] + sizes[1:]))
     return np.finfo(float).eps * (flux[:-1] + flux[1:] + np.abs(rhs))
 
 
 def jacobi_weight(matrix: Array) -> float:
-    """The largest of 1, 0.95, ... 0.1 that keeps the spectrum of I - ω D⁻¹A in the region
-    |y| < √(1 - x²) + 0.475 (x - 1)."""
+    """The Jacobi weight ω for a dense stiffness matrix A, by the paper's criterion.
+
+    It is the largest of 1, 0.95, ... 0.1 that keeps each eigenvalue x + iy of I - ω D⁻¹A in the
+    region |y| < √(1 - x²) + 0.475 (x - 1), or `_FALLBACK_WEIGHT` if none does.
+    """
     spectrum = eigvals(matrix / matrix.diagonal()[:, None])
     for weight in _WEIGHTS:
         x, y = 1 - weight * spectrum.real, weight * spectrum.imag
@@ -72,6 +88,10 @@ def jacobi_weight(matrix: Array) -> float:
 
 
 def _levels(finer: list[Stiffness], coarse: Scheme) -> list[Level]:
+    """The levels for `finer`, finest first, above the scheme `coarse`.
+
+    They are built from the coarsest upwards, so that large ones can take over a weight.
+    """
     levels: list[Level] = []
     weight = _FALLBACK_WEIGHT
     for stiffness in reversed(finer):

@@ -1,4 +1,16 @@
-"""A binary tree over groups of cells, and the split of W into near and far blocks."""
+"""A binary tree over groups of cells, and the split of W into near and far blocks.
+
+A cluster is a run of neighbouring cells. The leaves of the tree are clusters with equally many
+cells, and each parent joins two neighbours. Two clusters of widths a and b are far apart if
+
+    gap ≥ SEPARATION × max(a, b),
+
+where the gap is the distance between their facing edges. The kernel is then smooth on their block
+of W, and an expansion can replace it. Pairs of leaves that are closer than that are near.
+
+Clusters are identified by their index in the arrays [cluster] of `Tree`. Only widths and gaps are
+held, never positions, so that tiny cells keep their precision anywhere in the interval.
+"""
 
 from typing import NamedTuple
 
@@ -18,7 +30,7 @@ class Tree(NamedTuple):
     """
 
     widths: Array
-    level_starts: Indices  # one more than there are levels
+    level_starts: Indices  # the first cluster of each level, and then the number of clusters
     first_child: Indices  # -1 for a leaf
 
 
@@ -31,7 +43,7 @@ class Pairs(NamedTuple):
 
 
 def build_tree(leaf_widths: Array) -> Tree:
-    """`leaf_widths` has an even size."""
+    """Join neighbours level by level, starting from an even number of leaves."""
     levels, children, starts = [leaf_widths], [np.full(leaf_widths.size, -1)], [0]
     while (count := levels[-1].size // 2) > 1:
         parents = np.zeros(count + count % 2)
@@ -44,7 +56,12 @@ def build_tree(leaf_widths: Array) -> Tree:
 
 
 def partition(tree: Tree) -> tuple[Pairs, Pairs]:
-    """Near pairs of leaves and far pairs of clusters that cover the upper triangle once."""
+    """The near pairs of leaves and the far pairs of clusters, in that order.
+
+    Together they cover each block of W above the diagonal once. The search starts from all pairs of
+    siblings. A pair that is neither far apart nor two leaves is replaced by two pairs, by splitting
+    one of its clusters into its children.
+    """
     left = np.arange(0, tree.widths.size, 2)
     right, gap = left + 1, np.zeros(left.size)
     near, far = [], []

@@ -1,12 +1,22 @@
 """The smooth part of W, by nested Taylor expansions: a fast multipole method in one dimension.
 
-Each cluster has a coordinate that runs from -1 to 1. For clusters of radii a and b whose
-centres are D apart, with s in the left one and t in the right one, the kernel is
+Each cluster has a coordinate that runs from -1 to 1. For clusters of radii a and b whose centres
+are D apart, with s in the left one and t in the right one, the kernel is
 
-    (D - a s + b t)^(β-1) / Γ(β) = D^(β-1) Σ C[k, l] (a s / D)^k (b t / D)^l.
+    (D - a s + b t)^(β-1) / Γ(β) = D^(β-1) Σ C[k, l] (a s / D)^k (b t / D)^l,
 
-C is the same for all pairs, so a pair stores two rows of powers rather than a matrix. Moving
-an expansion between a cluster and its parent is likewise a scaling between constant matrices.
+where k and l run below the number of terms. A product with the jumps v of u has four steps:
+
+- Each leaf forms its moments ∫ s^k u' dx = Σ_j v_j × (the mean of s^k over cell j).
+- Upwards through the tree, the moments of two siblings are combined into their parent's.
+- Across each far pair, C turns the moments of either cluster into a polynomial on the other. The
+  sum of these on a cluster is its local expansion.
+- Downwards, each local expansion is added to those of the children. The polynomial of a leaf is
+  then the whole far field there, and is evaluated at the midpoints of its cells.
+
+Moments and local expansions are arrays [cluster, k]. C is the same for all pairs, so a pair stores
+two rows of powers rather than a matrix. Moving an expansion between a cluster and its parent is
+likewise a scaling between constant matrices.
 """
 
 import math
@@ -23,22 +33,26 @@ from fracmg.operators.products.clusters import Pairs, Tree
 from fracmg.support.arrays import Array, Indices, chunks
 from fracmg.support.threads import in_parallel
 
-LEAN_FROM = 2**19  # cells; from here few products are needed, and memory counts for more
-_WAVE = 16  # chunks whose sums are held at once
+# From this many cells `cell_means` is not stored: a solve then needs few products, and memory
+# counts for more than the time to recompute it.
+LEAN_FROM = 2**19
+_WAVE = 16  # chunks of far pairs that run between two summations, which bounds their memory
 
 
 @dataclass(frozen=True, eq=False)
 class FarField:
+    """The factors of the far part of W. Studies store these arrays under their field names."""
+
     cell_means: Array  # [k, cell, leaf]: the mean of s^k over the cell; empty if not stored
     edges: Array  # [edge, leaf]: s between the cells
-    level_starts: Indices
+    level_starts: Indices  # as in `Tree`
     shares: Array  # [cluster, k]: its fraction of its parent's width, to the power k
-    pairs: Indices  # [side, pair]
+    pairs: Indices  # [side, pair]: the left and the right cluster of each far pair
     powers: Array  # [side, pair, k]: (radius / D)^k times the root of D^(β-1)
     couplings: Array  # [side of the source, k, l]: C, weighted by γ or 1-γ
 
     def expand(self, jumps: Array) -> Array:
-        """The far flux as a polynomial on each cluster; `jumps` has a row for each leaf."""
+        """The local expansions [cluster, k] that arise from the jumps [leaf, cell]."""
         terms = self.shares.shape[1]
         to_edge, to_centre = _shifts(terms)
         moments, local = np.zeros(self.shares.shape), np.zeros(self.shares.shape)
@@ -96,7 +110,10 @@ class FarField:
         return flux.T
 
     def transposed_product(self, weights: Array) -> Array:
-        """Midpoints send and cells receive; `weights` has a row for each leaf."""
+        """The transpose of the far field times `weights`, both as arrays [leaf, cell].
+
+        The same passes serve with the roles exchanged: midpoints send, and cells receive means.
+        """
         terms, middles = self.shares.shape[1], self._midpoints(slice(None))
         powers = middles ** np.arange(terms)[:, None, None]
         mirrored = replace(self, cell_means=powers, couplings=self.couplings[::-1].mT)
@@ -107,6 +124,7 @@ class FarField:
         return (self.edges[:-1, leaves] + self.edges[1:, leaves]) / 2
 
     def truncated(self, terms: int) -> "FarField":
+        """A copy that keeps the first `terms` terms of each expansion."""
         return replace(
             self,
             cell_means=self.cell_means[:terms],
@@ -145,7 +163,7 @@ class FarField:
 def build_far_field(
     cells: Array, tree: Tree, far: Pairs, beta: float, gamma: float, terms: int
 ) -> FarField:
-    """`cells` holds the widths, a row for each leaf."""
+    """Compute the factors for the `far` pairs, from the cell widths `cells` as [leaf, cell]."""
     edges = np.full((cells.shape[1] + 1, len(cells)), -1.0)
     edges[1:] += 2 * (cells.cumsum(axis=1) / tree.widths[: len(cells), None]).T
     parent_widths = np.repeat(tree.widths[::2] + tree.widths[1::2], 2)
@@ -166,6 +184,7 @@ def build_far_field(
 
 
 def _powers(factor: Array, base: Array, terms: int) -> Array:
+    """factor × base^k for each k below `terms`, along a new last axis."""
     powers = np.empty((*base.shape, terms))
 
     def fill(part: slice) -> None:
@@ -180,6 +199,7 @@ def _powers(factor: Array, base: Array, terms: int) -> Array:
 
 
 def _cell_means(edges: Array, terms: int) -> Array:
+    """The mean of s^k over each cell, as an array [k, cell, leaf]."""
     means = np.empty((terms, len(edges) - 1, edges.shape[1]))
 
     def fill(leaves: slice) -> None:
@@ -191,7 +211,11 @@ def _cell_means(edges: Array, terms: int) -> Array:
 
 
 def _power_sums(edges: Array, weights: Array | float, terms: int) -> Iterator[Array]:
-    """Weighted Σ a^i b^(k-i) = (k+1) × the mean of s^k on [a, b], with no cancelling as b → a."""
+    """Yield `weights` × Σ_i a^i b^(k-i) on each cell [a, b], for k = 0, 1, and so on.
+
+    The sum is k + 1 times the mean of s^k. Unlike (b^(k+1) - a^(k+1)) / (b - a), it does not cancel
+    on a narrow cell. Each step overwrites the array that was yielded before.
+    """
     a, b = edges[:-1].copy(), edges[1:].copy()
     power, total = np.full((2, *a.shape), weights)
     yield total
@@ -212,7 +236,12 @@ def _coupling(beta: float, terms: int) -> Array:
 
 @cache
 def _shifts(terms: int) -> tuple[Array, Array]:
-    """Moments of two siblings about their outer edges, and from there about the parent's centre.
+    """The two constant matrices that move moments from a pair of siblings to their parent.
+
+    The first, [2 terms, 2 terms], re-expands each sibling's moments about the edge that it shares
+    with the parent. There the change to the parent's coordinate is a scaling by `shares`. The
+    second, [2 terms, terms], re-expands them about the parent's centre and adds them. Their
+    transposes move local expansions downwards.
 
     Rounding grows by up to 3^k in term k, which the expansion damps by nearly as much.
     """

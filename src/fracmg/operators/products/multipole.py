@@ -1,4 +1,15 @@
-"""The flux matrix W in a form that takes O(n) time and memory on any mesh."""
+"""The flux matrix W in a form whose products take O(n) time and memory.
+
+This is the fast multipole method (Greengard and Rokhlin, 1987) in one dimension. The n + 1 cells
+are grouped into the leaves of a tree (`clusters`), which splits the matrix as
+
+    W = W_near + W_far.
+
+W_near is block sparse and holds the exact entries between leaves that are close (`near_field`).
+W_far is applied through Taylor expansions of the kernel (`far_field`). Inside a product, a vector
+on the cells is padded with zeros and reshaped to [leaf, cell in the leaf]. docs/method.md has a
+picture of the tree.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,10 +25,15 @@ from fracmg.support.limits import require_memory
 from fracmg.support.threads import in_parallel
 
 TERMS = 24  # products agree with dense ones to about 1e-13
+# Cells in a leaf. Near work grows with the leaf and far work with the terms, so expansions of at
+# most _FEW_TERMS terms are balanced by smaller leaves.
+_LEAF, _SMALL_LEAF, _FEW_TERMS = 16, 8, 8
 
 
 @dataclass(frozen=True, eq=False)
 class MultipoleMatrix:
+    """W as an operator: `matrix @ jumps` is W v, and `weights @ matrix` is Wᵀ times `weights`."""
+
     near: NearField
     far: FarField
 
@@ -43,7 +59,7 @@ class MultipoleMatrix:
 
     @property
     def _shape(self) -> tuple[int, int]:
-        """Leaves, and cells in each."""
+        """The number of leaves, and the number of cells in each."""
         return self.far.edges.shape[1], len(self.far.edges) - 1
 
     def _by_leaf(self, per_cell: Array) -> Array:
@@ -53,12 +69,14 @@ class MultipoleMatrix:
 
     @cached_property
     def _parts(self) -> list[tuple[slice, bsr_array]]:
+        """Runs of leaves for the threads to share, each with its rows of the near field."""
         leaves, size = self._shape
         return [(part, self.near.rows(part)) for part in chunks(leaves, size)]
 
 
 def compress(widths: Array, beta: float, gamma: float, terms: int) -> MultipoleMatrix:
-    size = 16 if terms > 8 else 8  # cells in a leaf, to balance near against far work
+    """Build the multipole form of W for cells of the given widths, with expansions of `terms`."""
+    size = _LEAF if terms > _FEW_TERMS else _SMALL_LEAF
     # Cells past the right end fill the last two leaves; their jumps are always zero.
     padding = np.full(-widths.size % (2 * size), widths[-1])
     cells = np.append(widths, padding).reshape(-1, size)

@@ -1,4 +1,9 @@
-"""The exact entries of W between leaves that are too close for an expansion."""
+"""The exact entries of W between leaves that are too close for an expansion.
+
+With m cells in a leaf, the near field is a block sparse matrix of m × m blocks, whose entries come
+from the formulas of `kernel`. Each leaf has a block with itself on the diagonal. Each near pair has
+two: one above the diagonal (`ahead`, weighted by 1-γ) and one below it (`behind`, weighted by γ).
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -16,9 +21,9 @@ from fracmg.support.threads import in_parallel
 class NearField:
     """The three arrays of a block sparse row matrix."""
 
-    blocks: Array
-    columns: Indices
-    row_starts: Indices
+    blocks: Array  # [block, target cell, source cell], sorted by target leaf
+    columns: Indices  # [block]: its source leaf
+    row_starts: Indices  # the first block of each target leaf, and then the number of blocks
 
     def rows(self, leaves: slice) -> bsr_array:
         """The rows of some leaves, as a matrix that shares the memory of the blocks."""
@@ -31,13 +36,13 @@ class NearField:
 
 
 def build_near_field(cells: Array, pairs: Pairs, beta: float, gamma: float) -> NearField:
-    """`cells` holds the widths, a row for each leaf."""
+    """Compute the blocks for the near `pairs`, from the cell widths `cells` as [leaf, cell]."""
     leaves, size = cells.shape
     own = np.arange(leaves)
     rows = np.concatenate([pairs.right, own, pairs.left])
     columns = np.concatenate([pairs.left, own, pairs.right])
     order = rows.argsort(kind="stable")
-    slots = np.empty_like(order)
+    slots = np.empty_like(order)  # where each block goes once they are sorted by row
     slots[order] = np.arange(order.size)
     behind, diagonal, ahead = np.split(slots, [pairs.gap.size, pairs.gap.size + leaves])
 
