@@ -79,7 +79,10 @@ def cost(work: Callable[..., Any], *arguments: Any) -> Cost:
 
 
 def save_picture(name: str, figure: Any) -> None:
-    from fracmg.report.drawing import Plot, legend  # late, so that it adds to no measured memory
+    from fracmg.report.plots.drawing import (  # late, so that it adds to no measured memory
+        Plot,
+        legend,
+    )
 
     figure.set_size_inches(10, 3.6)
     legend(figure)

@@ -50,7 +50,7 @@ def circulant() -> None:
 
 
 def work_precision() -> None:
-    from fracmg.report.drawing import panels, style
+    from fracmg.report.plots.drawing import panels, style
 
     figure, grid = panels(2)
     for axes, (beta, gamma) in zip(

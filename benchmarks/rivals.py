@@ -13,7 +13,7 @@ from truths import Array, end_exponents
 
 from fracmg import Mesh, Problem, Solution, gallery, solve
 from fracmg.operators.stiffness import DENSE_UP_TO
-from fracmg.report.drawing import panels, style
+from fracmg.report.plots.drawing import panels, style
 
 PROBLEM = gallery.power(0.5)
 

@@ -12,7 +12,7 @@ from fracmg import ConvergenceError, __version__
 from fracmg.commands.init import init
 from fracmg.commands.solve import ONE_VALUE, add_flags, solve_one
 from fracmg.locations import EXAMPLES, STUDIES
-from fracmg.study.results import upkeep
+from fracmg.study.results import cache_maintenance
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
@@ -40,10 +40,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _cache(options)
         (solve_one if options.command == "solve" else init)(options)
     except (ValueError, ConvergenceError, OSError, MemoryError) as error:
-        print(
-            f"fracmg: error: {' '.join(str(error).splitlines()) or 'out of memory'}",
-            file=sys.stderr,
-        )
+        cause = " ".join(str(error).splitlines()) or "out of memory"
+        print(f"fracmg: error: {cause}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, ValueError) else FAILED
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -83,7 +81,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _protect_minus(argv: Sequence[str]) -> list[str]:
-    """argparse takes values such as -x^2 or -u.csv for options; these forms it leaves alone."""
+    """Rewrite values such as -x^2 or -u.csv, so that argparse does not take them for options."""
     words = list(argv[:1])
     for word in argv[1:]:
         flag, is_value = words[-1], word[:1] == "-" and word[:2] != "--" and word != "-h"
@@ -96,9 +94,9 @@ def _protect_minus(argv: Sequence[str]) -> list[str]:
 
 def _cache(options: argparse.Namespace) -> int:
     if options.action == "verify":
-        return 0 if upkeep.verify(options.out, dry_run=options.dry_run) else FAILED
+        return 0 if cache_maintenance.verify(options.out, dry_run=options.dry_run) else FAILED
     if options.action == "prune":
-        upkeep.prune(options.out, dry_run=options.dry_run)
+        cache_maintenance.prune(options.out, dry_run=options.dry_run)
     else:
-        upkeep.show(options.out)
+        cache_maintenance.show(options.out)
     return 0

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fracmg.report.drawing import Plot, panels
 from fracmg.report.page import Picture, render_page
+from fracmg.report.plots.drawing import Plot, panels
 from fracmg.report.sweep_table import summary_table
 from fracmg.study.reading.definition import restore_study
 from fracmg.study.results.columns import columns_of

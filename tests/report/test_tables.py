@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fracmg.paper.published import reproduction
-from fracmg.report.tables import Table, plain_table
+from fracmg.report.tables import ReportTable, plain_table
 from fracmg.study.results.stored import csv_text
 
 HOSTILE = ["<b>a|b</b>", r"\input{x} 50% $_#&~^", "[é] β 中", "=1+1", "-x", "@a", "-2.5", "'q"]
@@ -45,5 +45,5 @@ def test_latex_compiles_alone_and_as_input(tmp_path, main):
 )
 def test_verdicts_against_a_published_row(column, value, verdict):
     row = {"gamma": 0.5, "beta": 0.2, "n": 15, "mesh": "sqrt", column: value}  # 11 and 2.9e-3
-    _, listing = reproduction([Table("table2", "", pd.DataFrame([row]), [], [])])
+    _, listing = reproduction([ReportTable("table2", "", pd.DataFrame([row]), [], [])])
     assert listing.data[listing.data["column"] == column]["verdict"].iloc[0] == verdict

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from fracmg.files.measured import Data
 from fracmg.study.computing.tasks import TaskGraph
 from fracmg.study.reading.definition import load_study
-from fracmg.study.reading.measured import Data
 from fracmg.study.reading.questions import Questions
 from fracmg.study.results.dataset import MOST_VALUES, _grid
 

@@ -87,7 +87,7 @@ def test_deleted_truncated_and_corrupt_files_are_rebuilt(project, finished):
 @pytest.mark.parametrize(
     ("file", "old", "new", "recomputed"),
     [
-        ("report/drawing.py", "dpi=150", "dpi=50", {}),
+        ("report/plots/drawing.py", "dpi=150", "dpi=50", {}),
         (
             "linear/paper/pgmres.py",
             "_COARSEST = 3",

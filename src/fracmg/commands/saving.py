@@ -1,4 +1,4 @@
-"""Files that a command writes where the user says."""
+"""Writing the files that a command is asked for, without destroying a file of the user's."""
 
 import re
 import warnings

@@ -9,17 +9,19 @@ from typing import Any
 import numpy as np
 
 from fracmg.commands.saving import save
-from fracmg.report.own_style import use_own_style
+from fracmg.files.entries import Entry
+from fracmg.files.text import read_text
+from fracmg.files.yaml_file import parse_yaml
+from fracmg.report.plots.default_style import use_default_style
 from fracmg.solving.driver import evolve, solve
-from fracmg.solving.evolution import Evolution
+from fracmg.solving.evolution import Evolution, Result
+from fracmg.solving.solution import Solution
 from fracmg.study.computing.codecs import problem_from
 from fracmg.study.reading.cases import AxisReader
 from fracmg.study.reading.definition import MAX_TABLE_BYTES
-from fracmg.study.reading.entries import Entry
 from fracmg.study.reading.fields import FIELDS, PROBLEM_KEYS, TWINS, help_of
 from fracmg.study.reading.kinds import typed_number
-from fracmg.study.reading.text import read_text
-from fracmg.study.reading.yaml_file import parse_yaml
+from fracmg.support.arrays import Array
 
 _FLAGS = {
     name: f"--{name.replace('_', '-')}"
@@ -79,9 +81,8 @@ def solve_one(options: argparse.Namespace) -> None:
     if dimensions == 2:
         for twin, name in TWINS.items():
             if name in PROBLEM_KEYS:
-                given.setdefault(
-                    name, FIELDS[name].default and FIELDS[name].kind.argument(FIELDS[name].default)
-                )
+                default = FIELDS[name].default
+                given.setdefault(name, default and FIELDS[name].kind.argument(default))
                 given.setdefault(twin, given[name])
         if "n_y" in given:
             given["n"] = given.get("n", given["n_y"]), given.pop("n_y")
@@ -98,13 +99,13 @@ def solve_one(options: argparse.Namespace) -> None:
     if options.out:
         save(options.out, _table(result, dimensions))
     if options.plot:
-        use_own_style()
-        from fracmg.report.solution_plots import single_solution
+        use_default_style()
+        from fracmg.report.plots.solutions import single_solution
 
         save(options.plot, single_solution(result).render(options.plot.suffix[1:].lower()))
 
 
-def _argument(name: str, value: Any) -> Any:
+def _argument(name: str, value: str | float | list[float]) -> Any:
     """Text is read as a study's value is, so that it may be a table or a flux."""
     if not isinstance(value, str):
         return value
@@ -125,18 +126,15 @@ def _named_number(text: str) -> tuple[str, float]:
         raise argparse.ArgumentTypeError(f"{text!r} is not as in well=0.3") from None
 
 
-def _summary(result: Any, dimensions: int, seconds: float) -> str:
+def _summary(result: Result, dimensions: int, seconds: float) -> str:
     n = " × ".join(str(nodes - 2) for nodes in result.u.shape[-dimensions:])
-    timed = isinstance(result, Evolution)
-    work = f"{result.steps} steps" if timed else f"{result.iterations} iteration(s)"
-    lines = [f"n = {n}, converged in {work}, {seconds:.2f} s"]
-    if timed:
+    if isinstance(result, Evolution):
+        lines = [f"n = {n}, converged in {result.steps} steps, {seconds:.2f} s"]
         for t, u, mass in zip(result.times, result.u, result.mass, strict=True):
-            lines.append(
-                f"t = {t:g}: u ranges from {u.min():.6g} to {u.max():.6g}, mass {mass:.9g}"
-            )
+            lines.append(f"t = {t:g}: {_range_of(u)}, mass {mass:.9g}")
     else:
-        lines.append(f"u ranges from {result.u.min():.6g} to {result.u.max():.6g}")
+        lines = [f"n = {n}, converged in {result.iterations} iteration(s), {seconds:.2f} s"]
+        lines.append(_range_of(result.u))
     if result.error_estimate is not None:
         lines.append(f"estimated error {result.error_estimate:.2e}")
     if (error := result.error) is not None:
@@ -144,11 +142,16 @@ def _summary(result: Any, dimensions: int, seconds: float) -> str:
     return "\n".join(lines)
 
 
-def _table(result: Any, dimensions: int) -> bytes:
-    timed = isinstance(result, Evolution)
-    frame = result.snapshots[0] if timed else result
-    columns = {"t": result.times.reshape(-1, *[1] * dimensions)} if timed else {}
-    if dimensions == 1:
+def _range_of(u: Array) -> str:
+    return f"u ranges from {u.min():.6g} to {u.max():.6g}"
+
+
+def _table(result: Result, dimensions: int) -> bytes:
+    if isinstance(result, Evolution):
+        frame, columns = result.snapshots[0], {"t": result.times.reshape(-1, *[1] * dimensions)}
+    else:
+        frame, columns = result, {}
+    if isinstance(frame, Solution):
         columns |= {"x": frame.x, "u": result.u, "r": frame.r}
     else:
         columns |= {"x": frame.x[:, None], "y": frame.y, "u": result.u}

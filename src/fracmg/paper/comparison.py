@@ -3,14 +3,14 @@
 import pandas as pd
 
 from fracmg.paper.published import read_published
-from fracmg.report.tables import Table, plain_table
+from fracmg.report.tables import ReportTable, plain_table
 
 _TABLES = ("table2", "table4", "table5")
 _KEYS = ["gamma", "beta", "n"]
 _VALUES = ["e_inf", "iterations"]
 
 
-def comparison_table(results: pd.DataFrame) -> Table:
+def comparison_table(results: pd.DataFrame) -> ReportTable:
     caption = (
         "Each case beside the smallest error and the fewest iterations that the paper publishes "
         "for it on any mesh. The gain is the ratio of the errors. One iteration is a direct solve."

@@ -2,38 +2,43 @@
 
 from collections.abc import Callable, Iterable
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 from fracmg.paper.comparison import comparison_table
 from fracmg.paper.published import reproduction
 from fracmg.paper.spectra_data import spectra_data
 from fracmg.paper.tables import paper_tables
-from fracmg.report.layouts import LAYOUTS, SECTIONS, Layout, Material
+from fracmg.report.finished_study import FinishedStudy
+from fracmg.report.layouts import LAYOUTS, SECTIONS, ReportLayout
 from fracmg.report.sweep_table import summary_table
-from fracmg.report.tables import Table
+from fracmg.report.tables import ReportTable
+
+if TYPE_CHECKING:
+    from fracmg.report.plots.drawing import Plot
 
 
 def register() -> None:
-    LAYOUTS["paper"] = Layout(_paper_tables, _drawn_by("paper_plots"))
-    LAYOUTS["beyond-paper"] = Layout(_comparison_tables, _drawn_by("comparison_plots"))
-    SECTIONS["spectra"] = Layout(_spectra_tables, _drawn_by("spectra_figures"))
+    """Make these layouts known to `fracmg.report`, which does not import this package."""
+    LAYOUTS["paper"] = ReportLayout(_paper_tables, _drawn_by("paper_plots"))
+    LAYOUTS["beyond-paper"] = ReportLayout(_comparison_tables, _drawn_by("comparison_plots"))
+    SECTIONS["spectra"] = ReportLayout(_spectra_tables, _drawn_by("spectra_figures"))
 
 
-def _paper_tables(material: Material) -> list[Table]:
-    tables = list(paper_tables(material.results))
+def _paper_tables(finished: FinishedStudy) -> list[ReportTable]:
+    tables = list(paper_tables(finished.results))
     counts, listing = reproduction(tables)
     return [counts, *tables, listing]
 
 
-def _comparison_tables(material: Material) -> list[Table]:
-    return [comparison_table(material.results), summary_table(material.results, material.study)]
+def _comparison_tables(finished: FinishedStudy) -> list[ReportTable]:
+    return [comparison_table(finished.results), summary_table(finished.results, finished.study)]
 
 
-def _spectra_tables(material: Material) -> list[Table]:
-    data = spectra_data(material.graph, material.cache)
-    return [Table(f"spectra_{kind}", "", frame, [], []) for kind, frame in data.items()]
+def _spectra_tables(finished: FinishedStudy) -> list[ReportTable]:
+    data = spectra_data(finished.graph, finished.cache)
+    return [ReportTable(f"spectra_{kind}", "", frame, [], []) for kind, frame in data.items()]
 
 
-def _drawn_by(name: str) -> Callable[[Material], Iterable[Any]]:
-    """Late, because matplotlib is slow to import and tables do not need it."""
-    return lambda material: getattr(import_module("fracmg.paper.plots"), name)(material)
+def _drawn_by(name: str) -> Callable[[FinishedStudy], Iterable["Plot"]]:
+    """The function `name` of `paper.plots`, imported when called, since matplotlib is slow."""
+    return lambda finished: getattr(import_module("fracmg.paper.plots"), name)(finished)

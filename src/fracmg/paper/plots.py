@@ -8,9 +8,9 @@ from fracmg.paper.comparison import compare
 from fracmg.paper.spectra_data import spectra_data
 from fracmg.paper.spectra_plots import spectra_plots
 from fracmg.paper.tables import mesh_label
-from fracmg.report.drawing import Plot, heat_maps, line_panels
-from fracmg.report.layouts import Material
-from fracmg.report.search_plot import search_plots
+from fracmg.report.finished_study import FinishedStudy
+from fracmg.report.plots.drawing import Plot, heat_maps, line_panels
+from fracmg.report.plots.grading_search import search_plots
 
 _MEASURES = {
     "e_inf": ("error", "The largest nodal error"),
@@ -18,19 +18,19 @@ _MEASURES = {
 }
 
 
-def spectra_figures(material: Material) -> Iterator[Plot]:
-    return spectra_plots(spectra_data(material.graph, material.cache))
+def spectra_figures(finished: FinishedStudy) -> Iterator[Plot]:
+    return spectra_plots(spectra_data(finished.graph, finished.cache))
 
 
-def paper_plots(material: Material) -> Iterator[Plot]:
-    results = material.results.assign(mesh=material.results["mesh"].map(mesh_label))
+def paper_plots(finished: FinishedStudy) -> Iterator[Plot]:
+    results = finished.results.assign(mesh=finished.results["mesh"].map(mesh_label))
     yield from _convergence_plots(results[results["converged"]])
-    yield from search_plots(results, material.graph, material.cache)
+    yield from search_plots(finished._replace(results=results))
 
 
-def comparison_plots(material: Material) -> Iterator[Plot]:
-    yield from _comparison_plots(material.results[material.results["converged"]])
-    yield from search_plots(material.results, material.graph, material.cache)
+def comparison_plots(finished: FinishedStudy) -> Iterator[Plot]:
+    yield from _comparison_plots(finished.results[finished.results["converged"]])
+    yield from search_plots(finished)
 
 
 def _convergence_plots(solved: pd.DataFrame) -> Iterator[Plot]:
@@ -48,9 +48,8 @@ def _comparison_plots(solved: pd.DataFrame) -> Iterator[Plot]:
         both = pd.concat([ours.assign(series="fracmg"), theirs.assign(series="paper, best mesh")])
         for value, (name, subject) in _MEASURES.items():
             figure = line_panels(both, "n", value, ["gamma", "beta"], ["series"])
-            yield Plot(
-                f"{name}_vs_paper", f"{subject}, beside the best published for each case.", figure
-            )
+            caption = f"{subject}, beside the best published for each case."
+            yield Plot(f"{name}_vs_paper", caption, figure)
     if not (square := solved[solved["sweep"] == "map"]).empty:
         figure = heat_maps(square, "beta", "gamma", "iterations", ["mesh"])
         yield Plot("iterations_map", "Iterations over the whole (β, γ) square, by mesh.", figure)

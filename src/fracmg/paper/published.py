@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from fracmg.locations import PUBLISHED
-from fracmg.report.tables import Table, plain_table
+from fracmg.report.tables import ReportTable, plain_table
 
 LAST_DIGIT_TOLERANCE = 0.6
 TABLE3_TOLERANCE = 0.02
@@ -34,7 +34,7 @@ def read_published(name: str) -> pd.DataFrame:
     return frame.astype({key: float if key in ("gamma", "beta") else int for key in numeric})
 
 
-def reproduction(tables: Iterable[Table]) -> list[Table]:
+def reproduction(tables: Iterable[ReportTable]) -> list[ReportTable]:
     """The counts of verdicts, and every published value beside the computed one."""
     rows = [row for table in tables for row in _compare(table)]
     data = pd.DataFrame(rows, columns=_COLUMNS).astype(dict.fromkeys(("n", "n1", "n2"), "Int64"))
@@ -57,16 +57,16 @@ def reproduction(tables: Iterable[Table]) -> list[Table]:
     listing = plain_table("reproduction", "Every published value beside the computed one.", shown)
     verdicts = plain_table("reproduction_counts", caption, summary)
     return [
-        replace(verdicts, lead="Against the published values", alarms=(DIFFERS,)),
+        replace(verdicts, opening_heading="Against the published values", alarms=(DIFFERS,)),
         replace(listing, data=data, alarms=(DIFFERS,)),
     ]
 
 
-def _rounded(value: Any) -> str:
+def _rounded(value: float | None) -> str:
     return _DASH if pd.isna(value) else f"{value:.5g}"
 
 
-def _compare(table: Table) -> Iterator[dict[str, Any]]:
+def _compare(table: ReportTable) -> Iterator[dict[str, Any]]:
     published, number = read_published(table.name), int(table.name[-1])
     keys = [key for key in _KEYS if key in published]
     computed = {tuple(row[k] for k in keys): row for row in table.data.to_dict("records")}
@@ -101,10 +101,10 @@ def _compare(table: Table) -> Iterator[dict[str, Any]]:
             }
 
 
-def _verdict(kind: str, printed: str, value: Any, recomputed: str) -> str:
+def _verdict(kind: str, printed: str, value: float | None, recomputed: str) -> str:
     if printed == _DASH:
         return "does not converge here either" if pd.isna(value) else "converges here"
-    if pd.isna(value):
+    if value is None or pd.isna(value):
         return DIFFERS
     if kind.endswith("iterations"):
         extra = value - int(printed)

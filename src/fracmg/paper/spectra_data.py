@@ -18,18 +18,10 @@ def _rows(task: Task, cache: Cache) -> pd.DataFrame:
     spec, arrays = task.spec, cache.fetch(task).arrays
     if spec["of"] == "asymmetry":
         q, n = np.meshgrid(spec["q"], spec["sizes"], indexing="ij")
-        columns: dict[str, object] = {
-            "q": q.ravel(),
-            "n": n.ravel(),
-            "s": arrays["asymmetry"].ravel(),
-        }
+        columns = {"q": q.ravel(), "n": n.ravel(), "s": arrays["asymmetry"].ravel()}
     else:
         values = arrays["eigenvalues"]
-        columns = {
-            "q": spec["q"] * spec["n"],
-            "n": spec["n"],
-            "real": values.real,
-            "imaginary": values.imag,
-        }
+        columns = {"q": spec["q"] * spec["n"], "n": spec["n"]}
+        columns |= {"real": values.real, "imaginary": values.imag}
         columns |= {f"symbol_{grid}": arrays[grid] for grid in ("coarse", "fine")}
     return pd.DataFrame({"beta": spec["beta"], **columns})

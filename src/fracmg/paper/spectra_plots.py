@@ -8,7 +8,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from fracmg.analysis.spectra import critical_grading
-from fracmg.report.drawing import (
+from fracmg.report.plots.drawing import (
     MAX_PANELS,
     Plot,
     legend,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from fracmg.report.tables import HEADINGS, Group, Table, cell, scientific
+from fracmg.report.tables import HEADINGS, HeadingGroup, ReportTable, cell, scientific
 
 KEYS = ["gamma", "beta", "n", "mesh"]
 _HEADINGS = HEADINGS | {"n": "N+1", "q_beta": "q_β", "e_beta": "e_β"}
@@ -25,7 +25,7 @@ _ITERATION_TABLES = {
 }
 
 
-def paper_tables(results: pd.DataFrame) -> Iterator[Table]:
+def paper_tables(results: pd.DataFrame) -> Iterator[ReportTable]:
     for name, cases in results.groupby("sweep"):
         if name == "table1":
             yield _best_gradings(cases)
@@ -49,7 +49,7 @@ def _counts(cases: pd.DataFrame) -> pd.Series:
     return cases["iterations"].where(cases["converged"])
 
 
-def _best_gradings(cases: pd.DataFrame) -> Table:
+def _best_gradings(cases: pd.DataFrame) -> ReportTable:
     def with_rule(rule: str) -> pd.DataFrame:
         names = {"q": f"q_{rule}", "e_inf": f"e_{rule}"}
         return cases[cases["grading"] == rule][[*KEYS, *names]].rename(columns=names)
@@ -62,7 +62,7 @@ def _best_gradings(cases: pd.DataFrame) -> Table:
     )
 
 
-def _solver_comparison(cases: pd.DataFrame) -> Table:
+def _solver_comparison(cases: pd.DataFrame) -> ReportTable:
     keys = ["gamma", "beta", "n1", "n2"]
     n1 = cases["mesh"].str.extract(r"n1=(\d+)")[0].astype("Int64")
     cases = cases.assign(n1=n1, n2=cases["n"] - n1, iterations=_counts(cases))
@@ -75,12 +75,12 @@ def _solver_comparison(cases: pd.DataFrame) -> Table:
         for _, _, n1, n2, error, *counts in data.itertuples(index=False)
     ]
     caption = "Iterations of PFCGS and P-GMRES on composite meshes, for γ = 0.5 and β = 0.9."
-    return Table("table3", caption, data, ["N₁", "N₂", "e∞", "It PFCGS", "It P-GMRES"], rows)
+    return ReportTable("table3", caption, data, ["N₁", "N₂", "e∞", "It PFCGS", "It P-GMRES"], rows)
 
 
 def _by_mesh(
     name: str, caption: str, data: pd.DataFrame, keys: list[str], values: list[str]
-) -> Table:
+) -> ReportTable:
     """A row for each value of `keys`, and a group of columns for each mesh."""
     varied = [key for key in KEYS[:3] if data[key].nunique() > 1]
     keys = [key for key in (*KEYS[:3], "q_beta") if key in (*keys, *varied)]
@@ -106,5 +106,8 @@ def _by_mesh(
             row += cells.values()
         rows.append(row)
     headings = [_HEADINGS.get(column, column) for column in keys + values * len(meshes)]
-    groups = (Group("", len(keys)), *(Group(mesh_label(mesh), len(values)) for mesh in meshes))
-    return Table(name, caption, data, headings, rows, groups, frozenset(breaks))
+    groups = (
+        HeadingGroup("", len(keys)),
+        *(HeadingGroup(mesh_label(mesh), len(values)) for mesh in meshes),
+    )
+    return ReportTable(name, caption, data, headings, rows, groups, frozenset(breaks))

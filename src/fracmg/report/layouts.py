@@ -1,61 +1,44 @@
-"""Which tables and plots a study gets. Other packages register layouts of their own."""
+"""Which tables and plots a report has, for each value of a study's key `layout`.
+
+The layout `sweep` is defined here. `fracmg.paper` registers those of the shipped studies.
+"""
 
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import pandas as pd
-
+from fracmg.report.finished_study import FinishedStudy
 from fracmg.report.sweep_table import summary_table
-from fracmg.report.tables import Table
-from fracmg.study.computing.cache import Cache
-from fracmg.study.computing.codecs import unpack_solution
-from fracmg.study.computing.tasks import TaskGraph
-from fracmg.study.reading.definition import Study
-from fracmg.study.results.swept import Axes
+from fracmg.report.tables import ReportTable
 
 if TYPE_CHECKING:  # matplotlib is slow to import, so it is loaded only where plots are drawn
-    from fracmg.report.drawing import Plot
+    from fracmg.report.plots.drawing import Plot
 
 
-class Material(NamedTuple):
-    """What tables and plots are made from."""
+class ReportLayout(NamedTuple):
+    """The functions that make the tables and the plots of a report, or of one section of it."""
 
-    results: pd.DataFrame
-    graph: TaskGraph
-    cache: Cache
-    study: Study
-
-    @property
-    def axes(self) -> Axes:
-        return Axes(self.results, self.study.parameters)
-
-    def solution(self, row: int) -> Any:
-        return unpack_solution(self.cache.fetch(self.graph.cases[row].solution))
+    tables: Callable[[FinishedStudy], Iterable[ReportTable]]
+    plots: Callable[[FinishedStudy], Iterable["Plot"]]
 
 
-class Layout(NamedTuple):
-    tables: Callable[[Material], Iterable[Table]]
-    plots: Callable[[Material], Iterable["Plot"]]
+def _sweep_tables(finished: FinishedStudy) -> list[ReportTable]:
+    return [summary_table(finished.results, finished.study)]
 
 
-def _sweep_plots(material: Material) -> Iterable["Plot"]:
-    from fracmg.report.answer_plots import answer_plots
-    from fracmg.report.search_plot import search_plots
-    from fracmg.report.sweep_plots import sweep_plots
+def _sweep_plots(finished: FinishedStudy) -> Iterable["Plot"]:
+    from fracmg.report.plots.answers import answer_plots
+    from fracmg.report.plots.convergence import sweep_plots
+    from fracmg.report.plots.grading_search import search_plots
 
-    yield from answer_plots(material)
-    yield from sweep_plots(material.results, material.axes)
-    yield from search_plots(material.results, material.graph, material.cache)
+    yield from answer_plots(finished)
+    yield from sweep_plots(finished.results, finished.axes)
+    yield from search_plots(finished)
 
 
-LAYOUTS = {
-    "sweep": Layout(
-        lambda material: [summary_table(material.results, material.study)], _sweep_plots
-    )
-}
+LAYOUTS = {"sweep": ReportLayout(_sweep_tables, _sweep_plots)}
 # Parts that any study may have, whatever its layout; they come first.
-SECTIONS: dict[str, Layout] = {}
+SECTIONS: dict[str, ReportLayout] = {}
 
 
-def parts_of(layout: str) -> list[Layout]:
+def parts_of(layout: str) -> list[ReportLayout]:
     return [*SECTIONS.values(), LAYOUTS[layout]]

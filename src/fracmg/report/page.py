@@ -1,14 +1,15 @@
-"""The report: one HTML file that needs nothing else."""
+"""Filling the template page.html, to give a report that is one self-contained HTML file."""
 
 import base64
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from fracmg.report.lead import best_case, equation, study_data
-from fracmg.report.tables import Table
+from fracmg.report.overview import best_case, equation, study_data
+from fracmg.report.tables import ReportTable
+from fracmg.study.computing.artifacts import Header
 from fracmg.study.reading.definition import Study
 
 _MOST_ROWS = 2000  # of one table; its CSV file has them all
@@ -25,9 +26,9 @@ class Picture(NamedTuple):
 def render_page(
     study: Study,
     results: pd.DataFrame,
-    tables: list[Table],
+    tables: list[ReportTable],
     pictures: list[Picture],
-    provenance: dict[str, Any],
+    provenance: Header,
 ) -> str:
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
@@ -53,8 +54,8 @@ def render_page(
         estimated=(results["error_kind"] == "estimate").any(),
         faults=faults[:_MOST_FAULTS].reset_index().to_dict("records"),
         more_faults=max(0, len(faults) - _MOST_FAULTS),
-        leading=[table for table in tables if table.lead],
-        tables=[table for table in tables if table.headings and not table.lead],
+        leading=[table for table in tables if table.opening_heading],
+        tables=[table for table in tables if table.headings and not table.opening_heading],
         most_rows=_MOST_ROWS,
         sections=sections,
         provenance=provenance,

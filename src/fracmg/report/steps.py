@@ -1,4 +1,7 @@
-"""The last rules of the workflow. Each yields the files of its output, by name."""
+"""The steps of the workflow that follow the cases: results, dataset, tables, plots and report.
+
+Each step is a function that yields its files as pairs of a name and the content.
+"""
 
 import json
 import platform
@@ -6,10 +9,11 @@ from collections.abc import Callable, Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-from fracmg.report.layouts import Material, parts_of
-from fracmg.report.own_style import use_own_style
+from fracmg.report.finished_study import FinishedStudy
+from fracmg.report.layouts import parts_of
 from fracmg.report.page import Picture, render_page
-from fracmg.report.tables import Table
+from fracmg.report.plots.default_style import use_default_style
+from fracmg.report.tables import ReportTable
 from fracmg.study.computing.artifacts import FORMAT_VERSION
 from fracmg.study.computing.cache import Cache
 from fracmg.study.computing.fingerprint import fingerprint
@@ -45,15 +49,15 @@ def _provenance(study: Study) -> bytes:
 
 
 def _dataset(study: Study, graph: TaskGraph, cache: Cache) -> Files:
-    material = Material(load_results(study.name), graph, cache, study)
+    finished = FinishedStudy(load_results(study.name), graph, cache, study)
     dataset = make_dataset(
-        material.results, study.parameters, study.dimensions, study.questions, material.solution
+        finished.results, study.parameters, study.dimensions, study.questions, finished.solution
     )
     yield DATASET, bytes(dataset.to_netcdf(engine="scipy"))
 
 
 def _tables(study: Study, graph: TaskGraph, cache: Cache) -> Files:
-    for table in _study_tables(study, Material(load_results(study.name), graph, cache, study)):
+    for table in _study_tables(FinishedStudy(load_results(study.name), graph, cache, study)):
         yield f"tables/{table.name}.csv", csv_text(table.data).encode()
         if table.headings:
             yield f"tables/{table.name}.md", table.markdown().encode()
@@ -61,9 +65,9 @@ def _tables(study: Study, graph: TaskGraph, cache: Cache) -> Files:
 
 
 def _plots(study: Study, graph: TaskGraph, cache: Cache) -> Files:
-    use_own_style()
-    captions, material = {}, Material(load_results(study.name), graph, cache, study)
-    for plot in (plot for part in parts_of(study.layout) for plot in part.plots(material)):
+    use_default_style()
+    captions, finished = {}, FinishedStudy(load_results(study.name), graph, cache, study)
+    for plot in (plot for part in parts_of(study.layout) for plot in part.plots(finished)):
         captions[plot.name] = plot.section, plot.caption
         for kind in ("png", "pdf"):
             yield f"figures/{plot.name}.{kind}", plot.render(kind)
@@ -78,14 +82,14 @@ def _report(study: Study, graph: TaskGraph, cache: Cache) -> Files:
         for name, (section, caption) in captions.items()
     ]
     provenance = _provenance(study)  # again, since a new title or comment reruns only this far
-    tables = _study_tables(study, Material(results, graph, cache, study))
+    tables = _study_tables(FinishedStudy(results, graph, cache, study))
     page = render_page(study, results, tables, pictures, json.loads(provenance))
     yield PAGE, page.encode()
     yield PROVENANCE, provenance
 
 
-def _study_tables(study: Study, material: Material) -> list[Table]:
-    return [table for part in parts_of(study.layout) for table in part.tables(material)]
+def _study_tables(finished: FinishedStudy) -> list[ReportTable]:
+    return [table for part in parts_of(finished.study.layout) for table in part.tables(finished)]
 
 
 STEPS: dict[str, Callable[[Study, TaskGraph, Cache], Files]] = {

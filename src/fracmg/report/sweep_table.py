@@ -1,23 +1,21 @@
-"""The table of a study that has no layout of its own."""
+"""The summary table of a study: the swept values and the outcome of each case."""
 
 from dataclasses import replace
 
 import pandas as pd
 
 from fracmg.analysis.quantities import QUANTITIES
-from fracmg.report.tables import Table, plain_table
+from fracmg.report.tables import ReportTable, plain_table
 from fracmg.study.reading.definition import Study
-from fracmg.study.results.swept import Axes, swept
+from fracmg.study.results.swept import SweepColumns, swept
 
 
-def summary_table(results: pd.DataFrame, study: Study) -> Table:
-    axes = Axes(results, study.parameters)
+def summary_table(results: pd.DataFrame, study: Study) -> ReportTable:
+    axes = SweepColumns(results, study.parameters)
     parameters = swept(results, ["sweep", "label", *study.notes, *axes.all]) or ["beta", "n"]
-    answers = (
-        ["misfit", *study.questions.probe_columns(), *QUANTITIES, "y_max"]
-        if study.layout == "sweep"
-        else []
-    )
+    answers = ["misfit", *study.questions.probe_columns(), *QUANTITIES, "y_max"]
+    if study.layout != "sweep":
+        answers = []
     outcomes = [
         name
         for name in (*answers, "q", "iterations", "e_inf", "e_rel", "order")

@@ -1,10 +1,10 @@
-"""A table, and its forms: CSV, Markdown, LaTeX and the cells for HTML."""
+"""The tables of a report, and how they are written as Markdown and LaTeX."""
 
 import re
 import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -41,21 +41,23 @@ BODY
 """
 
 
-class Group(NamedTuple):
+class HeadingGroup(NamedTuple):
     heading: str
     columns: int
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
+    """A table of a report: its data, and the text of its headings and cells."""
+
     name: str
     caption: str
     data: pd.DataFrame  # at full precision, for CSV
     headings: list[str]  # none for data that only goes to CSV
     rows: list[list[str]]
-    groups: tuple[Group, ...] = ()  # headings above the headings
+    groups: tuple[HeadingGroup, ...] = ()  # headings above the headings
     breaks: frozenset[int] = frozenset()  # the rows that start a block
-    lead: str = ""  # a heading under which it opens the report
+    opening_heading: str = ""  # if given, the table stands at the top, under this heading
     alarms: tuple[str, ...] = ("failed", "unconverged")  # cells to show in red
     sortable: bool = False
 
@@ -97,17 +99,20 @@ class Table:
 
 def plain_table(
     name: str, caption: str, data: pd.DataFrame, rounded: Collection[str] = ()
-) -> Table:
+) -> ReportTable:
     """One row for each row of `data`; the columns `rounded` show six digits."""
     columns = [
         [cell(column, value, 6 if column in rounded else 10) for value in data[column]]
         for column in data
     ]
     headings = [HEADINGS.get(column, column) for column in data]
-    return Table(name, caption, data, headings, [list(row) for row in zip(*columns, strict=True)])
+    return ReportTable(
+        name, caption, data, headings, [list(row) for row in zip(*columns, strict=True)]
+    )
 
 
-def cell(column: str, value: Any, digits: int = 10) -> str:
+def cell(column: str, value: float | str | None, digits: int = 10) -> str:
+    """A value of `column` as a table shows it; a missing one is a dash."""
     if pd.isna(value):
         return "–"
     if isinstance(value, float):

@@ -29,7 +29,7 @@ interruptions: list[int] = []  # the signals that have come
 
 
 def run_job(out: Path, folder: Path, job: str, log: Path, threads: int, attempt: int) -> str:
-    """Returns the job's last word. If a task kills its worker, another takes the rest."""
+    """Run a job and return its summary. If a task kills its worker, another takes the rest."""
     cause = ""
     while not interruptions:
         worker, began = _worker(out, folder, threads), False
@@ -52,7 +52,7 @@ def run_job(out: Path, folder: Path, job: str, log: Path, threads: int, attempt:
 
 
 def stop_on_signals() -> None:
-    """Snakemake would wait for running jobs, and then report each as a fault."""
+    """Stop the workers on SIGINT or SIGTERM; Snakemake would wait and report each as a fault."""
 
     def stop(number: int, _: object) -> NoReturn:
         interruptions.append(number)

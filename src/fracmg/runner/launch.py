@@ -13,7 +13,7 @@ from fracmg.runner.plan import Plan
 from fracmg.study.computing import lock
 from fracmg.study.computing.scratch import take_over
 from fracmg.study.reading.definition import load_study
-from fracmg.study.results.closing import conclude
+from fracmg.study.results.run_summary import summarise_run
 from fracmg.study.results.seals import READS, is_sealed
 from fracmg.support.limits import make_room_for_threads
 from fracmg.support.progress import say
@@ -44,7 +44,7 @@ def _run(location: str, out: Path, cores: str | None, flags: list[str]) -> int:
         is_sealed(study, folder / study.name, s) for s in READS
     ):
         return 0  # it has only inspected the workflow, or run a part of it
-    return 0 if conclude(study, out) else CASES_FAILED
+    return 0 if summarise_run(study, out) else CASES_FAILED
 
 
 def _snakemake(location: str, folder: Path, flags: list[str]) -> bool:
@@ -77,7 +77,7 @@ def _snakemake(location: str, folder: Path, flags: list[str]) -> bool:
 
 
 def _profile(name: str) -> str:
-    """Snakemake would ignore a name that it cannot find, and stop at any folder of that name."""
+    """The path of a profile. Snakemake would ignore a wrong name, or take any folder for it."""
     for path in (Path(name), Path("profiles", name), PROFILES / name):
         if path.is_file() or any(path.glob("config*.yaml")) or any(path.glob("profile*.yaml")):
             return str(path)

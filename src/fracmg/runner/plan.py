@@ -1,4 +1,7 @@
-"""What one run has to do, and the files through which its jobs learn of it."""
+"""Planning a run: which tasks the cache lacks, and which outputs are stale.
+
+The plan is saved to files, from which the jobs read what they are to do.
+"""
 
 import json
 from collections import Counter
@@ -67,7 +70,7 @@ class Plan:
         return cls(study.name, fingerprint("report"), batches, stale, summary)
 
     def save(self, study: Study, out: Path, folder: Path) -> None:
-        """Jobs must not plan anew from a changing cache, and each reads only its own order."""
+        """Write the plan and each batch's tasks, so that no job plans from a changing cache."""
         scratch = cache_scratch(out) / folder.name
         for new in (folder, out / scratch):
             new.mkdir(parents=True)
@@ -88,7 +91,7 @@ class Plan:
         return cls(**stored | {"batches": {k: Batch(*b) for k, b in stored["batches"].items()}})
 
     def share_done(self, folder: Path) -> float:
-        """By estimated time."""
+        """The share of the run that is done, from 0 to 1, by estimated time."""
         done = _STEP_SECONDS * sum(any(folder.glob(f"{step}/*")) for step in self.stale_steps)
         for journal in folder.glob("*.journal"):
             batch = self.batches[journal.stem]

@@ -1,4 +1,7 @@
-"""What the Snakefiles call. All that fracmg asks of Snakemake's `workflow` object is asked here."""
+"""The link between the Snakefiles and fracmg: each rule gets its files and work from a `Run`.
+
+This is the only module that uses Snakemake's `workflow` object.
+"""
 
 import logging
 import secrets
@@ -18,9 +21,9 @@ from fracmg.runner.dispatch import run_job, stop_on_signals
 from fracmg.runner.launch import BAD_INPUT, load_once
 from fracmg.runner.plan import Plan
 from fracmg.study.computing.fingerprint import digest
-from fracmg.study.computing.journal import is_closing
+from fracmg.study.computing.journal import only_records_kills
 from fracmg.study.computing.scratch import RUNS, take_over
-from fracmg.study.results.closing import conclude
+from fracmg.study.results.run_summary import summarise_run
 from fracmg.study.results.seals import READS, is_sealed, sealed_files
 from fracmg.study.results.stored import PAGE
 from fracmg.support import checks
@@ -106,13 +109,16 @@ class Run:
         return lambda wildcards: list(receipts(wildcards))
 
     def unread_batches(self, wildcards: Any) -> list[str]:
-        """Those that only fill a gap in the cache, behind results that are there."""
+        """The receipts of batches that no job waits for, since they only fill gaps in the cache."""
         read = {name for batch in self._plan.batches.values() for name in batch.after}
         gaps = [(name.partition("-")[0], name) for name in self._plan.batches if name not in read]
         return [self.receipt(*gap) for gap in gaps if gap[0] in ("assemble", "reference")]
 
     def finished(self, step: str, suffix: str) -> list[str]:
-        """For Snakemake's own report. They are no outputs, or it would remove others' files too."""
+        """The files that `step` has written, for Snakemake's own report.
+
+        They are not declared as outputs, or Snakemake would remove the user's files among them.
+        """
         if not all(Path(self.receipt(job, job)).exists() for job in self._plan.stale_steps):
             return []
         files = sealed_files(self._out / self._name, step)
@@ -151,12 +157,15 @@ class Run:
         """The end of a run under plain `snakemake`."""
         self.end()
         finished = all(is_sealed(self._study, self._out / self._name, step) for step in READS)
-        if finished and not conclude(self._study, self._out.absolute()):
+        if finished and not summarise_run(self._study, self._out.absolute()):
             raise WorkflowError("some cases have no result; their causes are in results.csv")
 
     def _grown(self, batch: str, resource: str, attempt: int) -> int:
+        """The memory or time that a batch asks for, which doubles with each retry."""
         first = getattr(self._plan.batches.get(batch), resource, 1)
-        return first if is_closing(attempt, self._plan.retries) else first * 2 ** (attempt - 1)
+        return (
+            first if only_records_kills(attempt, self._plan.retries) else first * 2 ** (attempt - 1)
+        )
 
     def _kind(self, rule: Any) -> str:
         """A rule's name here, whatever a `module` has made of it; empty for others' rules."""
@@ -169,7 +178,7 @@ def is_module(workflow: Any) -> bool:
 
 
 def _named_study(workflow: Any, config: dict[str, Any]) -> str:
-    """A config file is read afresh: Snakemake's reading loses 1e-8 and the line numbers."""
+    """The study's file or name. fracmg reads it itself, as Snakemake loses its line numbers."""
     files = [] if "study" in config else list(dict.fromkeys(map(str, workflow.configfiles)))
     if len(files) > 1:
         raise ValueError(f"--configfile: give one study, not {len(files)}; they are not merged")
@@ -184,7 +193,7 @@ def _named_study(workflow: Any, config: dict[str, Any]) -> str:
 
 @contextmanager
 def _refusals() -> Iterator[None]:
-    """One line, where Snakemake would show the Snakefile's source."""
+    """Report bad input in one line, where Snakemake would show the Snakefile's source."""
     try:
         yield
     except (ValueError, OSError) as error:

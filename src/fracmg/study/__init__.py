@@ -1,4 +1,8 @@
-"""Studies: their files, cases, cached artifacts and results."""
+"""Studies: many cases described in one file, computed once, and collected into results.
+
+`reading` turns the file into cases, `computing` turns the cases into cached artifacts, and
+`results` collects those into the files of the study and loads them back.
+"""
 
 from fracmg.locations import SNAKEFILE as _SNAKEFILE
 from fracmg.study.results.dataset import load_dataset

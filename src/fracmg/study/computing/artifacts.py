@@ -12,9 +12,13 @@ import numpy as np
 FORMAT_VERSION = 2
 _ZIP_END, _ZIP_END_SIZE = b"PK\x05\x06", 22
 
+Header = dict[str, Any]  # stored as JSON; docs/format.md lists the keys
+
 
 class Artifact(NamedTuple):
-    facts: dict[str, Any]
+    """The stored result of one task: the facts in its header, and its arrays."""
+
+    facts: Header
     arrays: dict[str, np.ndarray]
 
 
@@ -62,7 +66,7 @@ def read_artifact(path: Path, *, arrays: bool = True) -> Artifact:
     return artifact
 
 
-def require_known_format(path: Path, facts: dict[str, Any]) -> None:
+def require_known_format(path: Path, facts: Header) -> None:
     if (found := facts.get("format_version")) not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
             f"{path} has format version {found}, but this fracmg reads versions up to "

@@ -98,7 +98,7 @@ def is_cached(artifact: Path) -> bool:
 
 
 def forget_failure(artifact: Path) -> None:
-    """Before a new try, so that the old cause cannot stand in for an artifact that is late."""
+    """Remove a failure before a new try, or a reader could take it for the new outcome."""
     if failure_of(artifact).exists():
         artifact.unlink(missing_ok=True)
         failure_of(artifact).unlink()

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fracmg.coefficients.table import Table
+from fracmg.files.measured import Data
 from fracmg.meshing.mesh import Mesh
 from fracmg.operators.line import Direction
 from fracmg.operators.products.far_field import FarField
@@ -22,7 +23,6 @@ from fracmg.solving.solution import meshes_of
 from fracmg.study.computing.artifacts import Artifact
 from fracmg.study.computing.fingerprint import without_data
 from fracmg.study.reading.fields import TWINS
-from fracmg.study.reading.measured import Data
 
 _MESH_ARRAYS = ("x", "r", "widths", "cuts", "joints")
 _SUFFIXES, _FLUXES = ("", "_y"), ("midpoint_flux", "edge_flux")  # for a line, and a rectangle

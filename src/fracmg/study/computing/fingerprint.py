@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from fracmg.files.measured import Data
 from fracmg.locations import PACKAGE, PUBLISHED
 from fracmg.version import __version__
 
@@ -19,7 +20,7 @@ _LAYERS: dict[str, list[str | Path]] = {
     "operators": ["operators"],
     "solving": ["linear", "solving"],
     "analysis": ["analysis"],
-    "study": ["study"],
+    "study": ["files", "study"],
     "report": ["report", "paper", PUBLISHED],
 }
 _LIBRARIES = {
@@ -33,12 +34,12 @@ def digest(*parts: object) -> str:
     return content_digest(json.dumps(parts, sort_keys=True, default=_by_key).encode())
 
 
-def _by_key(data: Any) -> dict[str, str]:
+def _by_key(data: Data) -> dict[str, str]:
     return {"data": data.key}
 
 
 def without_data(spec: object) -> Any:
-    """With only the digest of each table in it."""
+    """A copy of `spec` as plain JSON data, with each table replaced by its digest."""
     return json.loads(json.dumps(spec, default=_by_key))
 
 

@@ -16,8 +16,11 @@ _KILLED = "its process was killed by SIGKILL or crashed, perhaps for want of mem
 _NOT_TRIED = "other cases of its batch were killed in every attempt, so it was not tried"
 
 
-def is_closing(attempt: int, retries: int) -> bool:
-    """The last of three or more attempts only records what was killed, so it cannot be."""
+def only_records_kills(attempt: int, retries: int) -> bool:
+    """Whether this is the last of three or more attempts.
+
+    That one does not try a killed task again, so that it survives to record the failure.
+    """
     return attempt > max(retries, 2)
 
 
@@ -33,14 +36,16 @@ def compute_batch(
     retries: int,
     announce: Callable[[int, int], None],
 ) -> int:
-    """Returns how many were computed. Raises if some were killed and a retry remains."""
+    """Compute the tasks and return how many succeeded; raise if a killed one can be retried."""
     with journal.open("a+", buffering=1) as file:
         file.seek(0)
         states = dict(line.split() for line in file)  # the attempt, "computed" or "failed"
         begun = {key for key, state in states.items() if state.isdigit()}
         again = [task for task in tasks if task.key in begun and int(states[task.key]) < attempt]
         to_try = [task for task in tasks if task.key not in states] + again
-        for position, task in enumerate([] if again and is_closing(attempt, retries) else to_try):
+        for position, task in enumerate(
+            [] if again and only_records_kills(attempt, retries) else to_try
+        ):
             file.write(f"{task.key} {attempt}\n")
             announce(position, len(to_try))
             print(task.path, task.spec, file=sys.stderr, flush=True)

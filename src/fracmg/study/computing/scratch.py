@@ -1,4 +1,8 @@
-"""Folders for the files of a run that are not finished."""
+"""The folders in which a run keeps its unfinished files, and the record of who uses a cache.
+
+Several output folders may share one cache through a link. Each registers itself in the cache, so
+that pruning keeps what any of them needs.
+"""
 
 import shutil
 from pathlib import Path
@@ -19,7 +23,7 @@ def take_over(out: Path) -> None:
 
 
 def cache_scratch(out: Path) -> Path:
-    """Inside the cache, which may be a link to another file system, and shared through it."""
+    """The scratch folder of `out` inside the cache, which may be on another file system."""
     return _USERS / digest(str(out.resolve()))
 
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracmg.analysis.errors import reference_size
+from fracmg.files.measured import Data
 from fracmg.linear.methods import METHODS
 from fracmg.meshing.mesh import capped_grading, grading_for
 from fracmg.problem.equation import is_pure_diffusion
 from fracmg.study.computing.fingerprint import digest, fingerprint
 from fracmg.study.reading.definition import Study
 from fracmg.study.reading.fields import Case, Reach, method_of, problem_of
-from fracmg.study.reading.measured import Data
 from fracmg.study.reading.spectra_spec import Grid
 
 

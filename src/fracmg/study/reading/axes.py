@@ -1,11 +1,13 @@
-"""One axis of a sweep: a value, a list or a range."""
+"""Reading one axis of a sweep: the values that one key takes.
+
+An axis is a single value, a list, or a range such as {from: 0.1, to: 0.9, step: 0.1}.
+"""
 
 import warnings
 from collections.abc import Callable
 from decimal import Decimal
-from typing import TypeVar
 
-from fracmg.study.reading.entries import Entry, StudyError, normal_key
+from fracmg.files.entries import Entry, StudyError, Value, normal_key
 
 MAX_CASES = 100_000
 
@@ -20,8 +22,6 @@ RANGE_DEFINITION = {
     "additionalProperties": False,
 }
 RANGE_SCHEMA = {"$ref": "#/definitions/range"}
-
-Value = TypeVar("Value")
 
 
 def axis(name: str, entry: Entry, parse: Callable[[Entry], Value]) -> list[Value]:

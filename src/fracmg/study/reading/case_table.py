@@ -4,12 +4,12 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from fracmg.coefficients.formula import name_in_formulas
-from fracmg.study.reading.entries import MEANINGS, Entry, StudyError
+from fracmg.files.entries import MEANINGS, Entry, StudyError
+from fracmg.files.sheet import Sheet, column_key, read_sheet
+from fracmg.files.yaml_file import parse_yaml
 from fracmg.study.reading.fields import FIELDS
 from fracmg.study.reading.kinds import TEXT
 from fracmg.study.reading.outcomes import is_outcome
-from fracmg.study.reading.table import Sheet, column_key, read_sheet
-from fracmg.study.reading.yaml_file import parse_yaml
 from fracmg.support import checks
 
 
@@ -21,7 +21,7 @@ class Row(NamedTuple):
 
 
 def read_cases(text: str, source: str, parameters: Collection[str]) -> tuple[Sheet, list[Row]]:
-    """The sheet keeps only the names of the columns that are neither fields nor results."""
+    """The sheet, naming only the columns that are neither fields nor results, and its rows."""
     sheet = read_sheet(text, source, [*FIELDS, *parameters])
     keys = {name: column_key(name) for name in sheet.names}
     outcomes = [name for name in sheet.names if is_outcome(keys[name])]
@@ -31,33 +31,22 @@ def read_cases(text: str, source: str, parameters: Collection[str]) -> tuple[She
     rows = []
     for place, row in sheet.rows:
         cells = {keys[name]: cell for name, cell in row.items()}
-        cells |= {
-            mesh: cells[f"{mesh}_recipe"]
-            for mesh in ("mesh", "mesh_y")
-            if f"{mesh}_recipe" in cells
-        }
-        if "accuracy" in cells and len(outcomes) > 1:  # these were found, not given
-            cells = {
-                key: cell
-                for key, cell in cells.items()
-                if key not in ("n", "n_y", "mesh", "mesh_y")
-            }
+        for mesh in ("mesh", "mesh_y"):
+            if f"{mesh}_recipe" in cells:
+                cells[mesh] = cells[f"{mesh}_recipe"]
+        if "accuracy" in cells and len(outcomes) > 1:  # an earlier run chose the mesh
+            for key in ("n", "n_y", "mesh", "mesh_y"):
+                cells.pop(key, None)
         fields = {
             key: _entry(sheet, place, key, cell) for key, cell in cells.items() if key in FIELDS
         }
-        rows.append(
-            Row(
-                place,
-                fields,
-                {name: row[name] for name in others if name in row},
-                cells.get("sweep", ""),
-            )
-        )
+        carried = {name: row[name] for name in others if name in row}
+        rows.append(Row(place, fields, carried, cells.get("sweep", "")))
     return sheet._replace(names=others), rows
 
 
 def require_note(name: str, place: str, parameters: Collection[str]) -> None:
-    """A column that is only carried along must not be a slip for one that counts."""
+    """Refuse a column of notes whose name looks like a misspelt field or parameter."""
     if (key := column_key(name)) in MEANINGS:
         raise StudyError(f"{place}: {MEANINGS[key]}")
     if meant := checks.near_miss(name_in_formulas(key), [*FIELDS, *parameters]):
@@ -69,9 +58,6 @@ def _entry(sheet: Sheet, place: str, name: str, cell: str) -> Entry:
     kind = FIELDS[name].kind
     if kind.structured and cell[0] in "[{":
         return parse_yaml(cell, f"{place}, {name}")
-    entry = (
-        Entry(cell, place)
-        if kind is TEXT
-        else sheet.entry(place, name, cell, whole=kind.column == "int64")
-    )
+    whole = kind.column == "int64"
+    entry = Entry(cell, place) if kind is TEXT else sheet.entry(place, name, cell, whole=whole)
     return Entry([entry], place)

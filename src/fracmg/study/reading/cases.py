@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 from fracmg.coefficients.coefficient import Coefficient
 from fracmg.coefficients.formula import RESERVED, VARIABLES, checked_parameters, name_in_formulas
 from fracmg.coefficients.table import Table
+from fracmg.files.entries import Entry, StudyError, normal_key
+from fracmg.files.measured import Reader, read_coefficient
 from fracmg.linear.methods import METHODS
 from fracmg.meshing.default import default_unknowns
 from fracmg.solving.stepping import TIME_TOLERANCE
 from fracmg.study.reading.axes import require_few
-from fracmg.study.reading.entries import Entry, StudyError, normal_key
 from fracmg.study.reading.fields import FIELDS, TWINS, Case
 from fracmg.study.reading.kinds import TableFile, Term, number
-from fracmg.study.reading.measured import Reader, read_coefficient
 from fracmg.study.reading.outcomes import is_outcome
 from fracmg.support import checks
 

@@ -1,23 +1,23 @@
-"""A study, from its file."""
+"""Reading a study file into a `Study`: its cases, what it asks of them, and its settings."""
 
 import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from fracmg.coefficients.formula import RESERVED
+from fracmg.files.entries import Entry, normal_key
+from fracmg.files.measured import Reader
+from fracmg.files.text import read_text
+from fracmg.files.yaml_file import parse_yaml
 from fracmg.locations import CONFIG, STUDIES
 from fracmg.study.reading.axes import RANGE_SCHEMA, require_few
 from fracmg.study.reading.case_table import read_cases, require_note
 from fracmg.study.reading.cases import AxisReader, Group, count_cases, expand
-from fracmg.study.reading.entries import Entry, normal_key
 from fracmg.study.reading.fields import FIELDS, PROBLEM_KEYS, Case
-from fracmg.study.reading.measured import Reader
+from fracmg.study.reading.kinds import Schema
 from fracmg.study.reading.questions import Questions, parse_questions
 from fracmg.study.reading.spectra_spec import Grid, parse_spectra
-from fracmg.study.reading.text import read_text
-from fracmg.study.reading.yaml_file import parse_yaml
 from fracmg.support.limits import unresolved_layer
 
 MAX_STUDY_BYTES = 2**20
@@ -28,8 +28,8 @@ _FLAGS = {"estimate_errors": True, "allow_unconverged": False}
 _CASE_SOURCES = ("sweep", "sweeps", "cases")
 _SWEEP = {"$ref": "#/definitions/sections/sweep"}
 _TEXT = {"type": ["string", "number"]}
-# With their JSON Schema.
-KEYS: dict[str, dict[str, Any]] = {
+# The top-level keys of a study file, each with its JSON Schema.
+KEYS: dict[str, Schema] = {
     "name": {"description": "the folder of the results", **_TEXT},
     "title": {"description": "the heading of the report", **_TEXT},
     "problem": {"$ref": "#/definitions/sections/problem"},
@@ -73,7 +73,7 @@ class Study:
     files: dict[str, str]  # the text of the study file, then of its tables, by name
 
     def substance(self) -> str:
-        """All that the results depend on."""
+        """All that the results depend on, as text; the title and comments are not part of it."""
         return repr(
             [self.cases, self.estimate_errors, self.questions, sorted(self.given), self.notes]
         )

@@ -23,7 +23,7 @@ Case = dict[str, Any]
 
 
 class Reach(IntEnum):
-    """The first stage that a field changes; it changes those after it too."""
+    """The first stage of a solve that depends on a field; all later stages do too."""
 
     MESH = 1  # the default mesh, for a field of the problem
     SYSTEM = 2
@@ -33,7 +33,7 @@ class Reach(IntEnum):
 
 
 class Field(NamedTuple):
-    kind: Kind
+    kind: Kind[Any]
     default: Any  # None if it has none, or one that depends on other fields
     reach: Reach
     help: str
@@ -127,7 +127,7 @@ def problem_of(case: Case, reach: Reach) -> dict[str, Any]:
 
 
 def method_of(case: Case, reach: Reach) -> dict[str, Any]:
-    """The settings that the stage `reach` is the first to read."""
+    """The settings of the method, such as the solver, that the stage `reach` is first to read."""
     return {
         name: field.kind.argument(case[name])
         for name, field in FIELDS.items()

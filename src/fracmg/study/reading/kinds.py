@@ -1,17 +1,17 @@
 """The kinds of value that a field can take: how each is read, shown and passed on."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import yaml
 
 from fracmg.coefficients.formula import parse_formula
 from fracmg.coefficients.table import KINDS
+from fracmg.files.entries import Entry, Value
+from fracmg.files.measured import Data
 from fracmg.study.reading.axes import RANGE_SCHEMA, axis
-from fracmg.study.reading.entries import Entry
-from fracmg.study.reading.measured import Data
 from fracmg.support import checks
 from fracmg.support.limits import require_size
 
@@ -23,12 +23,14 @@ def _unchanged(value: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Kind:
-    values: Callable[[str, Entry], list[Any]]  # those that a field's entry sweeps, each once
+class Kind(Generic[Value]):
+    """How the values of a field are read, shown in the results and passed to the solver."""
+
+    values: Callable[[str, Entry], list[Value]]  # the distinct values that an entry gives
     column: str  # the type in results.csv
     schema: Schema  # of one value
-    show: Callable[[Any], Any] = _unchanged  # the cell in results.csv
-    argument: Callable[[Any], Any] = _unchanged  # what stages get: plain data, as in JSON
+    show: Callable[[Value], float | str] = _unchanged  # the cell in results.csv
+    argument: Callable[[Value], Any] = _unchanged  # what stages get: plain data, as in JSON
     flag: dict[str, Any] | None = None  # for argparse; None if `fracmg solve` cannot take it
     structured: bool = False  # whether one value may be a list or a mapping, in a table's cell too
 
@@ -43,7 +45,7 @@ class Kind:
 
 @dataclass(frozen=True)
 class Term:
-    """A coefficient: all spellings of it are equal, and it is shown as the user wrote it."""
+    """A coefficient or an end. Two spellings of it compare equal, but each shows as written."""
 
     value: "float | str | TableFile | FluxEnd"
     shown: float | str = field(compare=False)
@@ -73,11 +75,11 @@ def shown_number(value: float | str) -> str:
     return value if isinstance(value, str) else repr(value).removesuffix(".0")
 
 
-def _each(parse: Callable[[str, Entry], Any]) -> Callable[[str, Entry], list[Any]]:
+def _each(parse: Callable[[str, Entry], Value]) -> Callable[[str, Entry], list[Value]]:
     return lambda name, entry: axis(name, entry, lambda item: parse(name, item))
 
 
-def number(check: Callable[[str, object], float] = checks.real, **bounds: float) -> Kind:
+def number(check: Callable[[str, object], float] = checks.real, **bounds: float) -> Kind[float]:
     """`bounds` repeat the check in JSON Schema's words."""
     return Kind(
         _each(lambda name, entry: entry.number(name, check)),
@@ -87,7 +89,7 @@ def number(check: Callable[[str, object], float] = checks.real, **bounds: float)
     )
 
 
-def count(parse: Callable[[str, Entry], int] = lambda name, entry: entry.whole(name)) -> Kind:
+def count(parse: Callable[[str, Entry], int] = lambda name, entry: entry.whole(name)) -> Kind[int]:
     schema = {"type": ["integer", "string"], "minimum": 1, "pattern": r"\d"}
 
     def values(name: str, entry: Entry) -> list[int]:
@@ -96,7 +98,7 @@ def count(parse: Callable[[str, Entry], int] = lambda name, entry: entry.whole(n
     return Kind(values, "int64", schema, flag={"type": typed_number})
 
 
-def word(known: Collection[str]) -> Kind:
+def word(known: Collection[str]) -> Kind[str]:
     return Kind(
         _each(lambda name, entry: entry.word(name, known)),
         "str",
@@ -146,18 +148,18 @@ def _end(name: str, entry: Entry) -> float | Term:
     return term if term.names else entry.number(name, checks.real)
 
 
-def _end_argument(end: float | Term) -> Any:
+def _end_argument(end: float | Term) -> object:
     value = end.value if isinstance(end, Term) else end
     return value._asdict() if isinstance(value, FluxEnd) else value
 
 
-def _term_argument(term: Term) -> Any:
+def _term_argument(term: Term) -> object:
     table = term.value
     return {"table": table.data, "kind": table.kind} if isinstance(table, TableFile) else table
 
 
-def flow_text(value: Any) -> str:
-    """On one line, as a study or a table's cell would have it."""
+def flow_text(value: Mapping[str, object]) -> str:
+    """A mapping as one line of YAML, as a study or a table's cell would have it."""
     return yaml.safe_dump(
         value, default_flow_style=True, sort_keys=False, width=math.inf, allow_unicode=True
     ).strip()
@@ -211,7 +213,7 @@ OPTIONAL_COEFFICIENT = Kind(
     flag={},
     structured=True,
 )
-END = Kind(
+END: Kind[float | Term] = Kind(
     _each(_end),
     "float64",  # or text, in a study that has more than numbers
     {

@@ -1,4 +1,7 @@
-"""A mesh as a study describes it: a recipe that serves any n and β."""
+"""Reading a mesh as a study describes it.
+
+A `MeshSpec` is a recipe, such as `graded q=2`, from which a mesh is built once n and β are known.
+"""
 
 import math
 import re
@@ -6,9 +9,9 @@ import zlib
 from itertools import product
 from typing import NamedTuple
 
+from fracmg.files.entries import Entry
 from fracmg.meshing.mesh import Mesh, checked_eps
 from fracmg.study.reading.axes import axis, require_few
-from fracmg.study.reading.entries import Entry
 from fracmg.study.reading.kinds import Kind, flow_text
 from fracmg.support import checks
 
@@ -66,7 +69,7 @@ class MeshSpec(NamedTuple):
         return " ".join([self.kind, *details])
 
     def recipe(self) -> str:
-        """All of it, if its description leaves something out."""
+        """The whole recipe as YAML, or nothing if `describe` already says all of it."""
         if not (self.name or self.x or self.search not in ((), _DEFAULT_SEARCH)):
             return ""
         parts = {

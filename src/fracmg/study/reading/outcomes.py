@@ -1,4 +1,4 @@
-"""The columns of results.csv that a run fills in, with their types."""
+"""The columns of results.csv that a run fills in, as opposed to those that a study gives."""
 
 from fracmg.analysis.quantities import QUANTITIES
 

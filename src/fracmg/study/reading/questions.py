@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracmg.files.entries import Entry, StudyError
+from fracmg.files.measured import Data, Reader, read_observations
 from fracmg.problem.times import checked_times
 from fracmg.study.reading.axes import axis
-from fracmg.study.reading.entries import Entry, StudyError
 from fracmg.study.reading.fields import Case
 from fracmg.study.reading.kinds import shown_number
-from fracmg.study.reading.measured import Data, Reader, read_observations
 from fracmg.support import checks
 from fracmg.support.arrays import Array
 

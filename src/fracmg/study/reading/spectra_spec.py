@@ -1,13 +1,13 @@
-"""The `spectra` section of a study."""
+"""Reading the `spectra` section of a study: the β, q and n of the paper's spectral figures."""
 
 from itertools import product
 from typing import Any, NamedTuple
 
 from fracmg.analysis.spectra import critical_grading
+from fracmg.files.entries import Entry
 from fracmg.meshing.mesh import Mesh
 from fracmg.study.reading.axes import axis, require_few
 from fracmg.study.reading.cases import Axes, count_cases
-from fracmg.study.reading.entries import Entry
 from fracmg.support import checks
 from fracmg.support.limits import MAX_DENSE_UNKNOWNS, require_size
 

@@ -1,4 +1,4 @@
-"""One row of results for each case."""
+"""Collecting the cached artifacts of a study into the rows of results.csv, one for each case."""
 
 import math
 from itertools import pairwise
@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from fracmg.study.computing.artifacts import Header
 from fracmg.study.computing.cache import Cache, TaskFailedError
 from fracmg.study.computing.tasks import CaseTasks, Task, TaskGraph
 from fracmg.study.reading.definition import Study
@@ -13,7 +14,9 @@ from fracmg.study.reading.fields import FIELDS, Case
 from fracmg.study.reading.kinds import shown_number
 from fracmg.study.results.columns import columns_of
 
-_SERIES = ""  # a key that no column has: what cases of one series share
+Row = dict[str, Any]  # the cells of one case, by column
+
+_SERIES = ""  # not a column: under this key, a row holds all its settings except its size
 
 
 def collect_results(study: Study, graph: TaskGraph, cache: Cache) -> pd.DataFrame:
@@ -28,10 +31,11 @@ def collect_results(study: Study, graph: TaskGraph, cache: Cache) -> pd.DataFram
     )
 
 
-def _given(case: Case, columns: dict[str, str]) -> dict[str, Any]:
+def _given(case: Case, columns: dict[str, str]) -> Row:
     grading, fixed = case["mesh"].q, (name for name in FIELDS if name not in ("n", "n_y", "label"))
     row = {name: field.kind.show(case[name]) for name, field in FIELDS.items() if name in columns}
     aspect = case["n_y"] and (case["n_y"] + 1) / (case["n"] + 1)
+    series = (*(case[name] for name in fixed), case["sweep"], aspect, *case["parameters"].items())
     return {
         **row,
         **case["parameters"],
@@ -44,20 +48,15 @@ def _given(case: Case, columns: dict[str, str]) -> dict[str, Any]:
             for mesh in ("mesh", "mesh_y")
             if f"{mesh}_recipe" in columns
         },
-        _SERIES: (
-            *(case[name] for name in fixed),
-            case["sweep"],
-            aspect,
-            *case["parameters"].items(),
-        ),
+        _SERIES: series,
     }
 
 
-def _outcome(tasks: CaseTasks, cache: Cache, probes: list[str], estimate: bool) -> dict[str, Any]:
-    def facts_of(task: Task | None) -> dict[str, Any]:
+def _outcome(tasks: CaseTasks, cache: Cache, probes: list[str], estimate: bool) -> Row:
+    def facts_of(task: Task | None) -> Header:
         return cache.fetch(task, arrays=False).facts if task else {}
 
-    row: dict[str, Any] = {"converged": False, "status": "failed"}
+    row: Row = {"converged": False, "status": "failed"}
     try:
         row["q"] = facts_of(tasks.mesh).get("q")
         facts = facts_of(tasks.solution)
@@ -76,12 +75,12 @@ def _outcome(tasks: CaseTasks, cache: Cache, probes: list[str], estimate: bool) 
         elif estimate and facts["error_estimate"] is not None:
             row |= {"e_inf": facts["error_estimate"], "error_kind": "estimate"}
     except TaskFailedError as failure:
-        lead = "solved, but it could not be measured: " if row["converged"] else ""
-        return row | {"cause": f"{lead}{failure}"}
+        prefix = "solved, but it could not be measured: " if row["converged"] else ""
+        return row | {"cause": f"{prefix}{failure}"}
     return row | {"status": "ok"}
 
 
-def _add_orders(rows: list[dict[str, Any]]) -> None:
+def _add_orders(rows: list[Row]) -> None:
     """The observed order, against the next smaller n among cases that are otherwise equal."""
     errors: dict[tuple[object, ...], dict[int, float | None]] = {}
     for row in rows:

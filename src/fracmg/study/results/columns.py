@@ -16,7 +16,7 @@ FORMAT_1_COLUMNS = {name: _TYPES[name] for name in _FIRST.split(",")}
 
 
 def columns_of(study: Study) -> dict[str, str]:
-    """A later field has a column only where the study sets it."""
+    """The type of each column. A field added after format 1 appears only if the study sets it."""
     columns = (
         FORMAT_1_COLUMNS | OUTCOMES | {name: _TYPES[name] for name in FIELDS if name in study.given}
     )

@@ -1,14 +1,15 @@
-"""All solutions of a study on one grid, as a labelled array."""
+"""Sampling all solutions of a study on one grid, as the xarray dataset in solutions.nc."""
 
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fracmg.analysis.quantities import QUANTITIES, sampled
 from fracmg.solving.display import thinned
+from fracmg.solving.evolution import Result
 from fracmg.study.computing.artifacts import FORMAT_VERSION, read_artifact, require_known_format
 from fracmg.study.computing.cache import CACHE
 from fracmg.study.computing.codecs import unpack_solution
@@ -27,7 +28,26 @@ _MEASURES = (*QUANTITIES, "y_max", "misfit", "e_inf")
 
 
 def load_dataset(folder: str | Path) -> "xr.Dataset":
-    """The solutions of the study in `folder`, with its swept values as coordinates."""
+    """Load all solutions of a study, sampled on one common grid.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The folder of a finished study, such as ``results/plume``.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variable ``u`` over ``x`` (and ``y`` and ``t``, if the study has them), with the
+        quantities of each case. If the cases are all combinations of the swept values, each
+        swept value is a dimension; otherwise the cases lie along the dimension ``case``.
+        ``u`` is NaN for a case that did not converge.
+
+    Raises
+    ------
+    ValueError
+        If the folder holds no finished study, or its solutions.nc is missing or damaged.
+    """
     import xarray as xr
 
     folder = Path(folder)
@@ -52,21 +72,21 @@ def make_dataset(
     parameters: Sequence[str],
     dimensions: int,
     questions: Questions,
-    solution_of: Callable[[int], Any],
+    solution_of: Callable[[int], Result],
 ) -> "xr.Dataset":
     """A full product has a dimension for each swept value; other studies have one, `case`."""
     import xarray as xr
 
-    from fracmg.study.results.swept import Axes, swept
+    from fracmg.study.results.swept import SweepColumns, swept
 
     grid = _grid(results, dimensions, questions)
     views = {
         "u": dict(zip(grid, np.meshgrid(*grid.values(), indexing="ij", sparse=True), strict=True))
     }
-    variables: dict[str, Any] = {
+    variables: dict[str, tuple[tuple[str, ...], np.ndarray]] = {
         "u": (("case", *grid), np.full((len(results), *map(len, grid.values())), np.nan))
     }
-    ticks: dict[str, Any] = dict(grid)
+    ticks: dict[str, np.ndarray] = dict(grid)
     if "t" in grid and questions.probes:
         ticks["probe"] = np.array(questions.probe_columns(), dtype=object)
         views["breakthrough"] = dict(
@@ -78,7 +98,7 @@ def make_dataset(
         solution = solution_of(row)
         for name, where in views.items():
             variables[name][1][row] = sampled(solution, where)
-    axes = swept(results, Axes(results, parameters).all)
+    axes = swept(results, SweepColumns(results, parameters).all)
     variables |= {
         name: (("case",), results[name].to_numpy()) for name in _MEASURES if name in results
     }
@@ -102,13 +122,11 @@ def make_dataset(
 
 
 def _grid(results: "pd.DataFrame", dimensions: int, questions: Questions) -> dict[str, Array]:
-    """The times are thinned only once the places are down to a few."""
+    """The common grid, within `MOST_VALUES`. Places are thinned first, and times only after."""
     room, grid = MOST_VALUES // max(1, len(results)), {}
     if questions.times:
-        times, each = (
-            questions.times.columns["t"],
-            _FEWEST_PLACES**dimensions + len(questions.probes),
-        )
+        times = questions.times.columns["t"]
+        each = _FEWEST_PLACES**dimensions + len(questions.probes)
         grid["t"] = times[::-1][thinned(times.size, max(1, room // each))][::-1]
         room = max(room // grid["t"].size - len(questions.probes), 2**dimensions)
     most = min(int(room ** (1 / dimensions)), _MOST_PLACES[dimensions - 1])
@@ -134,7 +152,7 @@ def _axis(domains: "pd.Series", most: int) -> Array:
 
 
 def _plain(column: "pd.Series") -> np.ndarray:
-    """In a type that the classic NetCDF format has."""
+    """The column as an array of a type that the classic NetCDF format has."""
     if column.dtype.kind not in "iuf":
         return column.to_numpy(dtype=object)
     whole = column.dtype.kind != "f" and not column.hasnans

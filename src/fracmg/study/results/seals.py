@@ -1,7 +1,8 @@
-"""Seals on a study's outputs: what each was made from, and a digest of what was written.
+"""Seals: records of what each output of a study was made from, and of what was written.
 
-They decide what is stale, because Snakemake's own records go when .snakemake/ is deleted. They also
-tell fracmg's files from all others, which it never overwrites or removes.
+Each step after the cases, such as `tables`, keeps a seal in the study's .seals/ folder. The seals
+decide what is stale, because Snakemake's own records go when .snakemake/ is deleted. They also tell
+fracmg's files from all others, which it never overwrites or removes.
 """
 
 import json

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fracmg.study.computing.artifacts import read_artifact, require_known_format
+from fracmg.study.computing.artifacts import Header, read_artifact, require_known_format
 from fracmg.study.computing.cache import CACHE
 from fracmg.study.computing.codecs import unpack_solution
 from fracmg.study.results.columns import FORMAT_1_COLUMNS
@@ -42,19 +42,35 @@ def csv_text(frame: "pd.DataFrame") -> str:
 
 
 def result_rows(folder: Path) -> Iterator[dict[str, str]]:
-    """As text, for a run that has no need of pandas."""
+    """The rows of results.csv as text, without the cost of importing pandas."""
     with (folder / RESULTS).open(encoding="utf-8", newline="") as file:
         yield from csv.DictReader(file)
 
 
-def provenance_of(folder: Path) -> dict[str, Any]:
+def provenance_of(folder: Path) -> Header:
     provenance = json.loads((folder / PROVENANCE).read_bytes())
     require_known_format(folder, provenance)
     return provenance
 
 
 def load_results(folder: str | Path) -> "pd.DataFrame":
-    """The results of the study in `folder`, such as results/plume: a row for each case."""
+    """Load the table of results of a study.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The folder of a finished study, such as ``results/plume``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each case, with the columns of results.csv, each in its own type.
+
+    Raises
+    ------
+    ValueError
+        If the folder holds no finished study.
+    """
     import pandas as pd
 
     folder = Path(folder)
@@ -73,7 +89,29 @@ def load_results(folder: str | Path) -> "pd.DataFrame":
 
 
 def load_solution(folder: str | Path, row: int | None = None, **where: object) -> Any:
-    """The solution or run of one case: by its `row` in the results, or by values, as `beta=0.5`."""
+    """Load the solution of one case of a study, on the mesh on which it was computed.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The folder of a finished study, such as ``results/plume``.
+    row : int, optional
+        The row of the case in `load_results`, counted from 0.
+    **where : float or str
+        Values of columns that pick out the case, such as ``beta=0.5``.
+
+    Returns
+    -------
+    Solution, Solution2D or Evolution
+        An `Evolution` if the study has times; otherwise a `Solution`, or a `Solution2D` on a
+        rectangle. Only the stored files tell which, so a type checker accepts any use of it.
+
+    Raises
+    ------
+    ValueError
+        If the folder holds no finished study, if the choice does not match exactly one
+        solution, or if that case has no solution.
+    """
     cases = load_results(folder)
     if row is not None:
         cases = cases[cases.index == row]

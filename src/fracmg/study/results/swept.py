@@ -1,4 +1,4 @@
-"""What a study's results vary."""
+"""Which columns of a study's results vary from case to case, and so can be a plot's axes."""
 
 from collections.abc import Iterable, Sequence
 
@@ -9,8 +9,8 @@ from fracmg.study.reading.fields import FIELDS, Reach
 SIZES = ("n", "n_y", "accuracy")
 
 
-class Axes:
-    """The columns that a study may sweep: the problem's before the solver's."""
+class SweepColumns:
+    """The columns that a study may sweep, by kind; the problem's come before the solver's."""
 
     def __init__(self, results: pd.DataFrame, parameters: Sequence[str]) -> None:
         fields = [

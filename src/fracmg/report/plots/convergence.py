@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from fracmg.report.drawing import MAX_LINES, MAX_PANELS, Plot, heat_maps, line_panels
-from fracmg.study.results.swept import Axes, swept
+from fracmg.report.plots.drawing import MAX_LINES, MAX_PANELS, Plot, heat_maps, line_panels
+from fracmg.study.results.swept import SweepColumns, swept
 
 _SECTION = "Errors and iterations"
-_USUAL_ITERATIONS = 6  # counts up to this, from a direct solve's 1, tell nothing
+_USUAL_ITERATIONS = 6  # counts that all stay below this are not worth a plot
 
 
-def sweep_plots(results: pd.DataFrame, axes: Axes) -> Iterator[Plot]:
+def sweep_plots(results: pd.DataFrame, axes: SweepColumns) -> Iterator[Plot]:
     solved = results[results["converged"]]
     if solved.empty:
         return
@@ -28,9 +28,8 @@ def sweep_plots(results: pd.DataFrame, axes: Axes) -> Iterator[Plot]:
             continue
         numeric, sizes = swept(cases, axes.numeric), swept(cases, axes.sizes)
         if along := [*sizes, *numeric][:1]:
-            rest = [
-                axis for axis in swept(cases, (*axes.named, *axes.numeric)) if axis not in along
-            ]
+            others = swept(cases, (*axes.named, *axes.numeric))
+            rest = [axis for axis in others if axis not in along]
             line = _take(cases, rest, MAX_LINES)
             panel = _take(cases, rest, MAX_PANELS)
             figure = line_panels(cases, along[0], value, panel, line)
@@ -42,9 +41,8 @@ def sweep_plots(results: pd.DataFrame, axes: Axes) -> Iterator[Plot]:
             panel = _take(finest, rest, MAX_PANELS)
             if finest[numeric[:2]].notna().all(axis=None):
                 figure = heat_maps(finest, numeric[0], numeric[1], value, panel)
-                yield Plot(
-                    f"{name}_map", f"{subject}{where}{_worst_over(rest)}.{note}", figure, _SECTION
-                )
+                caption = f"{subject}{where}{_worst_over(rest)}.{note}"
+                yield Plot(f"{name}_map", caption, figure, _SECTION)
 
 
 def _take(cases: pd.DataFrame, columns: list[str], most: int) -> list[str]:

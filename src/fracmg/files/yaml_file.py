@@ -1,10 +1,14 @@
-"""YAML as entries. Every scalar stays text, so 1e-8 is no trap and no tag can build an object."""
+"""Reading YAML into a tree of `Entry` objects.
+
+Every scalar stays text. So 1e-8, which YAML 1.1 does not take for a number, is read like any other,
+and no tag can build a Python object.
+"""
 
 from collections.abc import Iterator
 
 import yaml
 
-from fracmg.study.reading.entries import Entry, StudyError
+from fracmg.files.entries import Entry, StudyError
 
 MAX_DEPTH = 20
 MAX_VALUES = 500_000  # with aliases counted at their full size
@@ -13,7 +17,7 @@ _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
 def parse_yaml(text: str, source: str) -> Entry:
-    """`source` names the text in messages."""
+    """The one document in `text`; `source` names it in messages."""
     events = yaml.parse(text, Loader=_Loader)
     try:
         reader = _Reader(events, source)

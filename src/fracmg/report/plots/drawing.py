@@ -1,14 +1,15 @@
-"""The look that all plots share, and the two kinds of plot that most of them are."""
+"""What all plots share: panels, colours, labels and scales, line plots and heat maps."""
 
 import io
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
@@ -30,6 +31,19 @@ _LOGARITHMIC = ("n", "e_inf", "estimate", "tolerance", "accuracy", "s(n)")
 _MOST_TICKS = 11
 
 
+class LineStyle(TypedDict, total=False):
+    """The arguments of matplotlib's `plot` that the figures set."""
+
+    color: str
+    marker: str
+    markersize: float
+    markerfacecolor: str
+    markevery: int | list[int]
+    linewidth: float
+    linestyle: str
+    label: str
+
+
 class Plot(NamedTuple):
     name: str
     caption: str
@@ -37,8 +51,8 @@ class Plot(NamedTuple):
     section: str = "Figures"  # of the report
 
     def render(self, kind: str) -> bytes:
-        """Without a date, so that equal plots are equal files."""
-        undated: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+        """The file in the format `kind`, without a date, so that equal plots are equal files."""
+        undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
         metadata = {"Creator": "Made by fracmg", **undated.get(kind, {})}
         stream = io.BytesIO()
         if engine := self.figure.get_layout_engine():
@@ -62,14 +76,17 @@ def panels(count: int, columns: int = 0) -> tuple[Figure, list[Axes]]:
     return figure, grid[:count]
 
 
-def style(index: int, **changes: Any) -> dict[str, Any]:
-    k = index % MAX_LINES
-    return {
-        "color": _COLOURS[k],
-        "marker": _MARKERS[k],
-        "markersize": 4,
-        "linewidth": 1.3,
-    } | changes
+def titled_panels(titles: Sequence[str]) -> tuple[Figure, list[Axes]]:
+    figure, grid = panels(len(titles))
+    for axes, title in zip(grid, titles, strict=True):
+        axes.set_title(title, fontsize=10)
+    return figure, grid
+
+
+def style(index: int, **changes: Unpack[LineStyle]) -> LineStyle:
+    """The colour and the marker of the line with this index, unless `changes` give others."""
+    colour, marker = _COLOURS[index % MAX_LINES], _MARKERS[index % MAX_LINES]
+    return {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.3, **changes}
 
 
 def legend(figure: Figure) -> None:
@@ -80,7 +97,7 @@ def legend(figure: Figure) -> None:
         figure.legend(lines.values(), lines, loc="outside right center", frameon=False, fontsize=9)
 
 
-def label(columns: Sequence[str], values: Sequence[Any]) -> str:
+def label(columns: Sequence[str], values: Sequence[float | str]) -> str:
     parts = [
         str(value) if column in ("mesh", "solver", "label", "sweep", "series")
         else f"{column if column == 'n' else _LABELS.get(column, column)} = {_value(value)}"
@@ -90,7 +107,7 @@ def label(columns: Sequence[str], values: Sequence[Any]) -> str:
     return textwrap.fill(", ".join(parts), 36, max_lines=3, placeholder="…").replace("$", r"\$")
 
 
-def _value(value: Any) -> str:
+def _value(value: float | str) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
@@ -106,14 +123,13 @@ def line_panels(
 ) -> Figure:
     """y against x; where several cases share a point, the largest y."""
     parts = grouped(frame, panel)
-    figure, grid = panels(len(parts))
+    figure, grid = titled_panels([title for title, _ in parts])
     order = list(dict.fromkeys(name for name, _ in grouped(frame, line)))
-    for axes, (title, part) in zip(grid, parts, strict=True):
+    for axes, (_, part) in zip(grid, parts, strict=True):
         for name, cases in grouped(part, line):
             points = cases.groupby(x)[y].max().astype(float)
             look = style(order.index(name), markevery=math.ceil(len(points) / 25))
             axes.plot(points.index, points.to_numpy(), label=name or "_child", **look)
-        axes.set_title(title, fontsize=10)
         _scale_axes(axes, x, y)
     name_axes(figure, x, y)
     legend(figure)
@@ -124,10 +140,8 @@ def _scale_axes(axes: Axes, x: str, y: str) -> None:
     if x in _LOGARITHMIC:
         axes.set_xscale("log")
         axes.xaxis.set_minor_locator(NullLocator())
-        if (
-            len(values := np.unique(np.concatenate([line.get_xdata() for line in axes.lines])))
-            <= 15
-        ):
+        values = np.unique(np.concatenate([line.get_xdata() for line in axes.lines]))
+        if len(values) <= 15:
             ticks = values[:: math.ceil(len(values) / 5)]
             axes.set_xticks(ticks, [f"{tick:.8g}" for tick in ticks])
     if y in _LOGARITHMIC:
@@ -173,8 +187,8 @@ def name_axes(figure: Figure, x: str, y: str) -> None:
         figure.supylabel(y, fontsize=10)
 
 
-def cell_map(axes: Axes, cells: pd.DataFrame, norm: Normalize) -> Any:
-    """Equal cells, whatever the spacing of their values."""
+def cell_map(axes: Axes, cells: pd.DataFrame, norm: Normalize) -> QuadMesh:
+    """Draw a table as coloured cells of equal size, whatever the spacing of its labels."""
     image = axes.pcolormesh(cells.to_numpy(), norm=norm, rasterized=cells.size > 500)
     for axis, ticks in ((axes.xaxis, cells.columns), (axes.yaxis, cells.index)):
         labels = [f"{tick:.4g}" for tick in ticks]
@@ -189,11 +203,11 @@ def cell_map(axes: Axes, cells: pd.DataFrame, norm: Normalize) -> Any:
 def heat_maps(frame: pd.DataFrame, x: str, y: str, value: str, panel: Sequence[str]) -> Figure:
     """`value` over x and y; where several cases share a cell, the largest."""
     parts = grouped(frame, panel)
-    figure, grid = panels(len(parts))
+    figure, grid = titled_panels([title for title, _ in parts])
     maps = [part.groupby([y, x])[value].max().astype(float).unstack() for _, part in parts]
     low, high = min(m.min().min() for m in maps), max(m.max().max() for m in maps)
     norm = LogNorm(low, high) if value in _LOGARITHMIC else Normalize(low - 0.5, high + 0.5)
-    for axes, (title, _), cells in zip(grid, parts, maps, strict=True):
+    for axes, cells in zip(grid, maps, strict=True):
         image = cell_map(axes, cells, norm)
         if value == "iterations" and max(cells.shape) <= _MOST_TICKS:
             for (row, column), count in np.ndenumerate(cells.to_numpy()):
@@ -202,7 +216,6 @@ def heat_maps(frame: pd.DataFrame, x: str, y: str, value: str, panel: Sequence[s
                 axes.text(
                     column + 0.5, row + 0.5, text, color=ink, ha="center", va="center", size=8
                 )
-        axes.set_title(title, fontsize=10)
     name_axes(figure, x, y)
     whole = None if value in _LOGARITHMIC else MaxNLocator(integer=True, min_n_ticks=1)
     figure.colorbar(image, ax=grid, label=_LABELS[value], ticks=whole)

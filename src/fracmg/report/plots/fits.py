@@ -1,6 +1,6 @@
-"""The best fit over the observations, and the misfit around it."""
+"""Plots of the best-fitting case beside the observations, and of the misfit around it."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from fracmg.report.drawing import (
+from fracmg.report.finished_study import FinishedStudy, of_kind
+from fracmg.report.plots.drawing import (
+    LineStyle,
     Plot,
     axis_label,
     cell_map,
@@ -21,57 +23,57 @@ from fracmg.report.drawing import (
     tail_y,
 )
 from fracmg.solving.display import draw_curve, draw_field, thinned
-
-if TYPE_CHECKING:
-    from fracmg.report.layouts import Material
+from fracmg.solving.evolution import Evolution, Result
+from fracmg.solving.solution import Solution
+from fracmg.solving.solution2d import Solution2D
+from fracmg.support.arrays import Array
 
 _SECTION = "Best fit"
 _NEAR_CLASSICAL = 0.1  # a β up to this is drawn beside the best fit
 _MOST_SITES = 4
-_READINGS: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 3.5, "linestyle": ""}
+_READINGS = LineStyle(color="black", marker="o", markersize=3.5, linestyle="", label="observations")
+
+Readings = Mapping[str, Array]  # the columns of the observations
 
 
-def best_fit(material: "Material", row: int, values: str) -> Plot:
-    assert material.study.questions.observations
-    readings, results = material.study.questions.observations.columns, material.results
-    fits = {"best fit": material.solution(row)}
+def best_fit(finished: FinishedStudy, row: int, values: str) -> Plot:
+    assert finished.study.questions.observations
+    readings, results = finished.study.questions.observations.columns, finished.results
+    fits = [("best fit", finished.solution(row))]
     misfits = results["misfit"]
     caption = f"The best fit{values and ', '}{values}, with a misfit of {misfits[row]:.3g}."
     fitted = results[results["misfit"].notna()]
     if (lowest := fitted["beta"].min()) < min(results["beta"][row], _NEAR_CLASSICAL):
         rival = fitted["misfit"][fitted["beta"] == lowest].idxmin()
-        fits[f"best with β = {lowest:g}"] = material.solution(rival)
+        fits.append((f"best with β = {lowest:g}", finished.solution(rival)))
         caption += f" The best near-classical one has {misfits[rival]:.3g}."
     if "t" in readings:
-        figure = _over_time(fits, readings)
+        figure = _over_time(of_kind(fits, Evolution), readings)
     else:
         figure, (axes,) = panels(1)
-        (_over_a_field if "y" in readings else _over_a_line)(axes, fits, readings)
+        if "y" in readings:
+            _over_a_field(axes, of_kind(fits, Solution2D)[0][1], readings)
+        else:
+            _over_a_line(axes, fits, readings)
     legend(figure)
     return Plot("best_fit", caption, figure, _SECTION)
 
 
-def _over_a_line(axes: Axes, fits: dict[str, Any], readings: dict[str, Any]) -> None:
-    for index, (name, solution) in enumerate(fits.items()):
+def _over_a_line(axes: Axes, fits: Sequence[tuple[str, Result]], readings: Readings) -> None:
+    for index, (name, solution) in enumerate(of_kind(fits, Solution)):
         draw_curve(axes, solution, label=name, **style(index, marker=""))
-    axes.plot(
-        readings["x"],
-        readings["u"],
-        label="observations",
-        rasterized=readings["u"].size > 2000,
-        **_READINGS,
-    )
+    axes.plot(readings["x"], readings["u"], rasterized=readings["u"].size > 2000, **_READINGS)
     axes.set(xlabel="x", ylabel="u")
 
 
-def _over_a_field(axes: Axes, fits: dict[str, Any], readings: dict[str, Any]) -> None:
+def _over_a_field(axes: Axes, best: Solution2D, readings: Readings) -> None:
     """A reading that fits has the colour of the field around it."""
-    image = draw_field(axes, fits["best fit"])
+    image = draw_field(axes, best)
     axes.scatter(readings["x"], readings["y"], c=readings["u"], norm=image.norm, edgecolors="white")
     axes.figure.colorbar(image, ax=axes, label="u, and the observations")
 
 
-def _over_time(fits: dict[str, Any], readings: dict[str, Any]) -> Figure:
+def _over_time(fits: list[tuple[str, Evolution]], readings: Readings) -> Figure:
     """Against t at each site, or against x at each time if there are fewer of those."""
     table = pd.DataFrame(readings)
     sites = [name for name in ("x", "y") if name in readings]
@@ -82,11 +84,11 @@ def _over_time(fits: dict[str, Any], readings: dict[str, Any]) -> Figure:
     for k, axes in enumerate(grid):
         place, part = shown[k // 2]
         if by_time:
-            _over_a_line(axes, {name: run.at(place[0]) for name, run in fits.items()}, dict(part))
+            _over_a_line(axes, [(name, run.at(place[0])) for name, run in fits], dict(part))
         else:
-            for index, (name, run) in enumerate(fits.items()):
+            for index, (name, run) in enumerate(fits):
                 axes.plot(run.times, run(*place, run.times), label=name, **style(index, marker=""))
-            axes.plot(part["t"], part["u"], label="observations", **_READINGS)
+            axes.plot(part["t"], part["u"], **_READINGS)
             axes.set(xlabel="t", ylabel="u")
         axes.set_title(label(["t"] if by_time else sites, place), fontsize=10)
         if k % 2:
@@ -94,7 +96,7 @@ def _over_time(fits: dict[str, Any], readings: dict[str, Any]) -> Figure:
     return figure
 
 
-def misfit_maps(cases: pd.DataFrame, views: list[Any], best: Any) -> Plot:
+def misfit_maps(cases: pd.DataFrame, views: Sequence[tuple[str, ...]], best: pd.Series) -> Plot:
     """A panel for each pair of axes, or a curve for a single one."""
     figure, grid = panels(len(views))
     positive = cases["misfit"][cases["misfit"] > 0]
@@ -118,6 +120,5 @@ def misfit_maps(cases: pd.DataFrame, views: list[Any], best: Any) -> Plot:
     if len(views[0]) == 2:
         figure.colorbar(image, ax=grid, label="misfit")
     caption = "The misfit, at its least over whatever else is swept."
-    return Plot(
-        "misfit_map", caption + " The star is the best fit." * (len(views[0]) - 1), figure, _SECTION
-    )
+    caption += " The star is the best fit." if len(views[0]) == 2 else ""
+    return Plot("misfit_map", caption, figure, _SECTION)

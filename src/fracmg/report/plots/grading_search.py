@@ -1,11 +1,11 @@
-"""The error against q, from the searches for q_opt."""
+"""The plot of the error against the grading q, for cases that searched for the best q."""
 
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
-from fracmg.report.drawing import (
+from fracmg.report.finished_study import FinishedStudy
+from fracmg.report.plots.drawing import (
     MAX_LINES,
     MAX_PANELS,
     Plot,
@@ -13,26 +13,25 @@ from fracmg.report.drawing import (
     legend,
     log_y,
     name_axes,
-    panels,
     style,
+    titled_panels,
 )
-from fracmg.study.computing.cache import Cache
-from fracmg.study.computing.tasks import TaskGraph
 from fracmg.study.reading.fields import PROBLEM_KEYS
 from fracmg.study.results.swept import swept
 
 _PANEL_AXES = tuple(dict.fromkeys(["gamma", *PROBLEM_KEYS]))  # γ first, as in the paper
 
 
-def search_plots(results: pd.DataFrame, graph: TaskGraph, cache: Cache) -> Iterator[Plot]:
+def search_plots(finished: FinishedStudy) -> Iterator[Plot]:
+    results, graph, cache, _ = finished
     searched = results[(results["grading"] == "opt") & results["q"].notna()]
     if searched.empty:
         return
     lines = swept(searched, ("mesh", "n", "quadrature"))
     parts = grouped(searched, swept(searched, [name for name in _PANEL_AXES if name in searched]))
     names = [name for name, _ in grouped(searched, lines)]
-    figure, grid = panels(min(len(parts), MAX_PANELS))
-    for axes, (title, part) in zip(grid, parts, strict=False):
+    figure, grid = titled_panels([title for title, _ in parts[:MAX_PANELS]])
+    for axes, (_, part) in zip(grid, parts, strict=False):
         for name, cases in grouped(part, lines):
             search = graph.cases[cases.index[0]].search
             if search and (index := names.index(name)) < MAX_LINES:
@@ -40,7 +39,6 @@ def search_plots(results: pd.DataFrame, graph: TaskGraph, cache: Cache) -> Itera
                 look = style(index, markevery=[int(np.nanargmin(errors))], markersize=5)
                 axes.plot(q, errors, label=name or "_child", **look)
         log_y(axes)
-        axes.set_title(title, fontsize=10)
     estimated = (searched["error_kind"] == "estimate").any()
     name_axes(figure, "grading q", "estimate" if estimated else "e_inf")
     legend(figure)

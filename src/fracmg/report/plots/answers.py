@@ -1,14 +1,17 @@
-"""The plots that answer a modeller: the solutions, their quantities, and the best fit."""
+"""Choosing the plots of a study's solutions and best fit, and plotting its quantities.
+
+Where a problem was solved several times, as on several meshes, the most accurate case is drawn.
+"""
 
 from collections.abc import Iterator
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from fracmg.analysis.quantities import QUANTITIES
-from fracmg.report.drawing import (
+from fracmg.report.finished_study import FinishedStudy
+from fracmg.report.plots.drawing import (
     MAX_LINES,
     MAX_PANELS,
     Plot,
@@ -20,57 +23,44 @@ from fracmg.report.drawing import (
     scale_x,
     style,
 )
-from fracmg.report.fit_plots import best_fit, misfit_maps
-from fracmg.report.solution_plots import solution_plots
+from fracmg.report.plots.fits import best_fit, misfit_maps
+from fracmg.report.plots.solutions import solution_plots
 from fracmg.solving.display import thinned
 from fracmg.study.results.swept import swept
 
-if TYPE_CHECKING:
-    from fracmg.report.layouts import Material
-
 _MOST_AXES = 4
-_NOISE = 1e-6  # of a quantity's size
+_NOISE = 1e-6  # a quantity that varies by less than this share of its size is not drawn
 
 
-def answer_plots(material: "Material") -> Iterator[Plot]:
-    solved = material.results[material.results["converged"]]
+def answer_plots(finished: FinishedStudy) -> Iterator[Plot]:
+    solved = finished.results[finished.results["converged"]]
     if solved.empty:
         return
-    axes = swept(solved, material.axes.of_problem)
+    axes = swept(solved, finished.axes.of_problem)
     ranked = solved.sort_values(["e_inf", "n"], ascending=[True, False])
     problems = (ranked.drop_duplicates(axes) if axes else ranked[:1]).sort_index()
     fitted = "misfit" in solved and solved["misfit"].notna().any()
     centre = solved.loc[solved["misfit"].idxmin()] if fitted else _middle(problems, axes)
 
-    parts = [
-        (
-            title,
-            [
-                (name, int(row.index[0]))
-                for name, row in _spread(grouped(part, axes[:1]), MAX_LINES)
-            ],
-        )
-        for title, part in _spread(grouped(problems, axes[1:]), MAX_PANELS // 2)
-    ]
-    yield from solution_plots(material, parts, len(problems))
-    wanted = [*material.study.questions.probe_columns()[:5], *QUANTITIES, *{"y_max"} & set(solved)]
+    parts = []
+    for title, part in _spread(grouped(problems, axes[1:]), MAX_PANELS // 2):
+        lines = _spread(grouped(part, axes[:1]), MAX_LINES)
+        parts.append((title, [(name, int(rows.index[0])) for name, rows in lines]))
+    yield from solution_plots(finished, parts, len(problems))
+    wanted = [*finished.study.questions.probe_columns()[:5], *QUANTITIES, *{"y_max"} & set(solved)]
     for axis in axes[:_MOST_AXES]:
-        yield from _quantities(
-            problems, wanted, axis, [other for other in axes if other != axis], centre
-        )
+        others = [other for other in axes if other != axis]
+        yield from _quantities(problems, wanted, axis, others, centre)
     if fitted:
-        yield best_fit(material, int(centre.name), label(axes, centre[axes]))
-        numeric = [
-            axis for axis in axes if axis in material.axes.numeric and problems[axis].notna().all()
-        ]
-        if numeric:
-            yield misfit_maps(
-                solved, list(combinations(numeric[:_MOST_AXES], 2)) or [(numeric[0],)], centre
-            )
+        yield best_fit(finished, int(centre.name), label(axes, centre[axes]))
+        numeric = [axis for axis in axes if axis in finished.axes.numeric]
+        if numeric := [axis for axis in numeric if problems[axis].notna().all()]:
+            pairs = list(combinations(numeric[:_MOST_AXES], 2))
+            yield misfit_maps(solved, pairs or [(numeric[0],)], centre)
 
 
 def _quantities(
-    problems: pd.DataFrame, wanted: list[str], axis: str, others: list[str], centre: Any
+    problems: pd.DataFrame, wanted: list[str], axis: str, others: list[str], centre: pd.Series
 ) -> Iterator[Plot]:
     """A line for each value of the next axis; the remaining ones stay at `centre`."""
     line, held = others[:1], others[1:]
@@ -89,17 +79,15 @@ def _quantities(
             x = [label(["label"], [value]) for value in part[axis]] if is_named else part[axis]
             look = style(index, linestyle="-" if joined and not is_named else "")
             look["markevery"] = max(1, len(part) // 25) if joined else 1
-            axes.plot(
-                x, part[name].replace([np.inf, -np.inf], np.nan), label=title or "_child", **look
-            )
+            y = part[name].replace([np.inf, -np.inf], np.nan)
+            axes.plot(x, y, label=title or "_child", **look)
         axes.set(xlabel=axis_label(axis), ylabel=name)
         if not is_named:
             scale_x(axes, cases[axis])
     legend(figure)
     where = f", at {label(held, centre[held])}" if held else ""
-    yield Plot(
-        f"quantities_vs_{axis}", f"The quantities against {axis}{where}.", figure, "Quantities"
-    )
+    caption = f"The quantities against {axis}{where}."
+    yield Plot(f"quantities_vs_{axis}", caption, figure, "Quantities")
 
 
 def _varies(cases: pd.DataFrame, name: str) -> bool:
@@ -108,7 +96,7 @@ def _varies(cases: pd.DataFrame, name: str) -> bool:
     return finite.max() - finite.min() > _NOISE * size
 
 
-def _middle(problems: pd.DataFrame, axes: list[str]) -> Any:
+def _middle(problems: pd.DataFrame, axes: list[str]) -> pd.Series:
     for axis in axes:
         values = problems[axis].astype(str)
         problems = problems[values == values.unique()[values.nunique() // 2]]

@@ -1,4 +1,4 @@
-"""The lines that close a run."""
+"""The summary that is printed when a run ends: how the cases ended, and where the files are."""
 
 from collections import Counter
 from pathlib import Path
@@ -10,7 +10,7 @@ from fracmg.study.results.stored import PAGE, RESULTS, result_rows
 _CAUSES_SHOWN = 3
 
 
-def conclude(study: Study, out: Path) -> bool:
+def summarise_run(study: Study, out: Path) -> bool:
     """Print how the cases ended and where the report is; true if the study counts as a success."""
     rows = list(result_rows(out / study.name))
     ended = Counter((row["status"], row["cause"]) for row in rows)

@@ -1,4 +1,8 @@
-"""Values from a study or case file, kept as text with their place until their type is known."""
+"""Values from a user's file, kept as text with their place until their type is known.
+
+An `Entry` is one value, list or mapping, with the file and line that it came from. Its methods
+convert it to a number, a word or a flag, and raise a `StudyError` that names the place.
+"""
 
 import re
 from collections.abc import Callable, Collection, Iterator

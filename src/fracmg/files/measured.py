@@ -1,4 +1,4 @@
-"""Measured numbers from a study's files: coefficient tables and observations."""
+"""Reading columns of measured numbers: the table of a coefficient, or observations of u."""
 
 import hashlib
 import re
@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fracmg.study.reading.entries import Entry, StudyError
-from fracmg.study.reading.table import Sheet, column_key, read_sheet
+from fracmg.files.entries import Entry, StudyError
+from fracmg.files.sheet import Sheet, column_key, read_sheet
 from fracmg.support import checks
 from fracmg.support.arrays import Array
 
@@ -33,7 +33,11 @@ class Data:
 
 
 def read_coefficient(name: str, text: str, source: str, column: str = "") -> Data:
-    """The columns x and `values`: the one that is asked for, is named for it, or is the other."""
+    """The columns `x` and `values` of the table of the coefficient `name`.
+
+    The values come from `column` if that is given, or else from the column that is named after
+    the coefficient, or else from the only column beside x.
+    """
     wanted = (
         [column_key(column)]
         if column
@@ -58,7 +62,7 @@ def read_coefficient(name: str, text: str, source: str, column: str = "") -> Dat
 
 
 def read_observations(text: str, source: str, axes: tuple[str, ...]) -> Data:
-    """The columns `axes`, u and weight."""
+    """The columns `axes`, `u` and `weight` of a table of observations; weights default to 1."""
     known = ("x", "y", "t", "u", "weight")
     sheet = read_sheet(text, source, known)
     names = {column_key(name): name for name in sheet.names}

@@ -1,27 +1,26 @@
 """Plots of runs in time: snapshots, x against t, and breakthrough curves."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from matplotlib.colors import LogNorm, Normalize
 
 from fracmg.analysis.quantities import sampled
-from fracmg.report.drawing import Plot, legend, panels, style, tail_y
+from fracmg.report.plots.drawing import Plot, legend, panels, style, tail_y, titled_panels
 from fracmg.solving.display import draw_snapshots, thinned
+from fracmg.solving.evolution import Evolution
 from fracmg.study.reading.questions import Questions
 
-Runs = list[tuple[str, Any]]  # with their names
+Runs = list[tuple[str, Evolution]]  # with their names
 
 _MOST_PROBES, _MOST_ROWS, _MOST_COLUMNS = 4, 120, 300
 _DECADES = 5
 
 
 def run_plots(runs: Runs, which: str) -> Iterator[Plot]:
-    figure, grid = panels(len(runs))
-    for axes, (name, run) in zip(grid, runs, strict=True):
+    figure, grid = titled_panels([name for name, _ in runs])
+    for axes, (_, run) in zip(grid, runs, strict=True):
         draw_snapshots(axes, run)
-        axes.set_title(name, fontsize=10)
     legend(figure)
     yield Plot("solutions", f"Snapshots of {which}.", figure, "Solutions")
     later = runs[0][1].times > 0
@@ -30,18 +29,15 @@ def run_plots(runs: Runs, which: str) -> Iterator[Plot]:
     low, high = (pick([pick(run.u[later]) for _, run in runs]) for pick in (np.min, np.max))
     is_positive = high > 0 and low > -1e-3 * high
     norm = LogNorm(high / 10**_DECADES, high, clip=True) if is_positive else Normalize(low, high)
-    figure, grid = panels(len(runs))
-    for axes, (name, run) in zip(grid, runs, strict=True):
-        rows, columns = (
-            np.flatnonzero(later)[thinned(later.sum(), _MOST_ROWS)],
-            thinned(run.x.size, _MOST_COLUMNS),
-        )
+    figure, grid = titled_panels([name for name, _ in runs])
+    for axes, (_, run) in zip(grid, runs, strict=True):
+        rows = np.flatnonzero(later)[thinned(later.sum(), _MOST_ROWS)]
+        columns = thinned(run.x.size, _MOST_COLUMNS)
         u = run.u[np.ix_(rows, columns)].clip(norm.vmin)
         image = axes.pcolormesh(
             run.x[columns], run.times[rows], u, norm=norm, shading="gouraud", rasterized=True
         )
         axes.set(xlabel="x", ylabel="t")
-        axes.set_title(name, fontsize=10)
     figure.colorbar(image, ax=grid, label="u")
     yield Plot("x_against_t", f"u over x and t, for {which}.", figure, "Solutions")
 
@@ -52,16 +48,12 @@ def breakthrough_plot(runs: Runs, questions: Questions, which: str) -> Plot:
     for (column, probe), linear, logarithmic in zip(probes, grid[::2], grid[1::2], strict=True):
         for index, (name, run) in enumerate(runs):
             where = dict(zip("xy", np.array(probe)[:, None], strict=False), t=run.times)
-            look = style(index, **({"marker": ""} if run.times.size > 20 else {}))
+            look = style(index, marker="") if run.times.size > 20 else style(index)
             u = sampled(run, where)
             for axes in (linear, logarithmic):
                 axes.plot(run.times, u, label=name or "_child", **look)
                 axes.set(xlabel="t", ylabel=column)
         tail_y(logarithmic)
     legend(figure)
-    return Plot(
-        "breakthrough",
-        f"Breakthrough curves of {which}, on linear and logarithmic axes.",
-        figure,
-        "Solutions",
-    )
+    caption = f"Breakthrough curves of {which}, on linear and logarithmic axes."
+    return Plot("breakthrough", caption, figure, "Solutions")

@@ -1,11 +1,11 @@
-"""What a report opens with: the equation, the study's data and the best fit."""
+"""The overview at the top of a report: the equation, the study's data and the best fit."""
 
 import pandas as pd
 
 from fracmg.report.tables import cell
 from fracmg.study.reading.definition import Study
 from fracmg.study.reading.fields import FIELDS, label_of
-from fracmg.study.results.swept import Axes, swept
+from fracmg.study.results.swept import SweepColumns, swept
 
 _ALWAYS = ("beta", "gamma", "source", "diffusivity", "left", "right", "domain")
 _SYMBOLS = {"source": "f", "diffusivity": "K", "velocity": "v", "reaction": "c"}
@@ -14,28 +14,22 @@ _MOST_VALUES = 7
 
 
 def equation(study: Study) -> str:
-    """As HTML, with the terms that the study has."""
+    """The equation as HTML, with only the terms that the study has."""
     planar, given = study.dimensions == 2, study.given
+    advection, diffusion = "(v u)′", f"(K ({_INTEGRALS}) u′)′"
     if planar:
-        advection, diffusion = (
-            "div(v u)",
-            " − ".join("∂{0}(K{0} I{0} ∂{0}u)".format(f"<sub>{axis}</sub>") for axis in "xy"),
-        )
-    else:
-        advection, diffusion = "(v u)′", f"(K ({_INTEGRALS}) u′)′"
-    before = ["u<sub>t</sub>"] * bool(study.questions.times) + [advection] * bool(
-        given & {"velocity", "velocity_y"}
-    )
+        terms = ("∂{0}(K{0} I{0} ∂{0}u)".format(f"<sub>{axis}</sub>") for axis in "xy")
+        advection, diffusion = "div(v u)", " − ".join(terms)
+    before = ["u<sub>t</sub>"] if study.questions.times else []
+    before += [advection] if given & {"velocity", "velocity_y"} else []
     text = f"{' + '.join(before)} − {diffusion}{' + c u' * ('reaction' in given)} = f".strip()
     return f"{text}, with I = {_INTEGRALS} along each axis" if planar else text
 
 
 def study_data(study: Study, results: pd.DataFrame) -> list[tuple[str, str]]:
     """Each field or parameter with its value, or the values that are swept."""
-    names = [
-        name for name in FIELDS if name in results and (name in _ALWAYS or name in study.given)
-    ]
-    names = [name for name in names if study.dimensions in FIELDS[name].dimensions]
+    names = [name for name in FIELDS if name in _ALWAYS or name in study.given]
+    names = [key for key in names if key in results and study.dimensions in FIELDS[key].dimensions]
     columns = {name: results[name].unique() for name in [*names, *study.parameters]}
     if study.questions.times:
         columns["times"] = study.questions.times.columns["t"]
@@ -53,6 +47,6 @@ def best_case(study: Study, results: pd.DataFrame) -> str:
     if "misfit" not in results or results["misfit"].isna().all():
         return ""
     best = results.loc[results["misfit"].idxmin()]
-    axes = swept(results, Axes(results, study.parameters).of_problem) or ["beta"]
+    axes = swept(results, SweepColumns(results, study.parameters).of_problem) or ["beta"]
     values = ", ".join(f"{label_of(name)} = {cell(name, best[name])}" for name in axes)
     return f"{values}, with a misfit of {best['misfit']:.3g}"

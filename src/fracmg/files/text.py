@@ -1,11 +1,11 @@
-"""Reading a text file however it was saved."""
+"""Reading a file as text, whatever its encoding and line ends; a workbook becomes CSV text."""
 
 import codecs
 import unicodedata
 import warnings
 from pathlib import Path
 
-from fracmg.study.reading.workbook import workbook_text
+from fracmg.files.workbook import workbook_text
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -1,22 +1,21 @@
-"""Plots of solutions on a rectangle."""
+"""Plots of solutions on a rectangle: the field u, and its boundary layer at each edge."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from fracmg.report.drawing import Plot, legend, panels, style
+from fracmg.report.plots.drawing import Plot, legend, panels, style, titled_panels
 from fracmg.solving.display import draw_field
+from fracmg.solving.solution2d import Solution2D
 
 _EDGES = ("left", "right", "bottom", "top")
 _NEAREST = 1e-9  # of the side's length
 
 
-def field_plots(solutions: list[tuple[str, Any]], which: str) -> Iterator[Plot]:
-    figure, grid = panels(len(solutions))
-    for axes, (name, solution) in zip(grid, solutions, strict=True):
+def field_plots(solutions: list[tuple[str, Solution2D]], which: str) -> Iterator[Plot]:
+    figure, grid = titled_panels([name for name, _ in solutions])
+    for axes, (_, solution) in zip(grid, solutions, strict=True):
         figure.colorbar(draw_field(axes, solution), ax=axes)
-        axes.set_title(name, fontsize=10)
     yield Plot("solutions", f"u for {which}.", figure, "Solutions")
 
     figure, grid = panels(len(_EDGES))
@@ -27,12 +26,8 @@ def field_plots(solutions: list[tuple[str, Any]], which: str) -> Iterator[Plot]:
             line = solution.u.take(solution.u.shape[1 - axis] // 2, axis=1 - axis)
             distance, change = (mesh.x, mesh.r)[side], np.abs(line - line[-side])
             shown = (distance > _NEAREST) & (distance < 0.5) & (change > 0)
-            axes.plot(
-                length * distance[shown],
-                change[shown],
-                label=name or "_child",
-                **style(index, marker=""),
-            )
+            look = style(index, marker="", label=name or "_child")
+            axes.plot(length * distance[shown], change[shown], **look)
         if axes.dataLim.y1 > 0:
             axes.set(xscale="log", yscale="log")
         axes.set(xlabel=f"distance from the {edge} edge", ylabel="|u − its edge value|")

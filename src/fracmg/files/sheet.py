@@ -1,4 +1,8 @@
-"""Tables as spreadsheets and people write them: of cases, of a coefficient, or of readings."""
+"""Reading a table of text as spreadsheets and people write it.
+
+The reader finds the header and the delimiter, skips titles and comments, and works out whether
+commas mark decimals. The result is a `Sheet`, whose cells are still text.
+"""
 
 import csv
 import io
@@ -7,7 +11,7 @@ from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from fracmg.study.reading.entries import (
+from fracmg.files.entries import (
     MAYBE_THOUSANDS,
     NUMBER,
     Entry,
@@ -46,14 +50,18 @@ class Sheet(NamedTuple):
 
 
 def column_key(name: str) -> str:
-    """Without letter case or a unit, as in `X (m)`."""
+    """A column's name in lower case and without its unit, so that `X (m)` gives `x`."""
     return normal_key(_UNIT.sub("", name.strip("\"' ")).lstrip("# "))
 
 
 def read_sheet(
     text: str, source: str, known: Collection[str], unnamed: tuple[str, ...] = ()
 ) -> Sheet:
-    """The header is the line with most `known` names. `unnamed` stand in where there is none."""
+    """Read the table in `text`; `source` names it in messages.
+
+    The header is the line with the most `known` names. If there is no header, the columns get the
+    names `unnamed`.
+    """
     first_line, delimiter, named = _find_header(text, source, known, len(unnamed))
     lines = list(islice(_rows(text, source, first_line, delimiter), MAX_ROWS + 2))
     header_line, header = lines.pop(0) if named and lines else (first_line + 1, list(unnamed))

@@ -5,16 +5,15 @@ import io
 import warnings
 import zipfile
 from itertools import islice
-from typing import Any
 
-from fracmg.study.reading.table import MAX_ROWS
+from fracmg.files.sheet import MAX_ROWS
 
 _MOST_COLUMNS = 256
 _UNPACKED_FACTOR = 8  # times the limit of a text file
 
 
 def workbook_text(data: bytes, name: str, max_bytes: int) -> str:
-    """Its first sheet, with each row on the line of its number."""
+    """The first sheet as CSV, with row k on line k so that messages name the right row."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             too_large = (
@@ -46,7 +45,7 @@ def workbook_text(data: bytes, name: str, max_bytes: int) -> str:
     return text.getvalue()
 
 
-def _cells(data: bytes, *, results: bool) -> list[tuple[Any, ...]]:
+def _cells(data: bytes, *, results: bool) -> list[tuple[object, ...]]:
     from openpyxl import load_workbook
 
     sheet = load_workbook(io.BytesIO(data), read_only=True, data_only=results).worksheets[0]

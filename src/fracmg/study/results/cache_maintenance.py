@@ -64,7 +64,7 @@ def prune(out: Path, *, dry_run: bool) -> None:
 
 
 def _cached_files(out: Path, *, lock: bool = False) -> list[Path]:
-    """Those that fracmg has named, and no others."""
+    """The files in the cache that have a name of fracmg's; others are never touched."""
     if not (out / CACHE).is_dir():
         raise ValueError(f"--out: {out} holds no cache")
     if lock:
@@ -76,7 +76,7 @@ def _cached_files(out: Path, *, lock: bool = False) -> list[Path]:
 
 
 def _wanted_keys(out: Path) -> set[str]:
-    """What results name, what that was computed from, and what a rerun of a study would read."""
+    """The keys to keep: artifacts named in results, their inputs, and what a rerun would read."""
     named, keys = set[str](), set[str]()
     for file in (file for user in cache_users(out) for file in _files_beside_cache(user)):
         if file.match("results*.csv"):
@@ -99,7 +99,7 @@ def _wanted_keys(out: Path) -> set[str]:
 
 
 def _files_beside_cache(out: Path) -> Iterator[Path]:
-    """Through links too, since a study's folder may be one. An unreadable folder is an error."""
+    """All files in `out` outside the cache, through links too; an unreadable folder raises."""
 
     def stop(error: OSError) -> None:
         raise error

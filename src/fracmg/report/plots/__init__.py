@@ -1,0 +1,1 @@
+"""The figures of a report. matplotlib is slow to import, so import these only when drawing."""
