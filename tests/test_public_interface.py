@@ -33,15 +33,21 @@ def public():
 def described(item, *sections):
     """The names that those numpydoc sections explain."""
     parts = re.split(r"^(\w[\w ]*)\n-{3,}\n", inspect.getdoc(item) or "", flags=re.M)
-    bodies = [body for title, body in zip(parts[1::2], parts[2::2], strict=True) if title in sections]
+    bodies = [
+        body for title, body in zip(parts[1::2], parts[2::2], strict=True) if title in sections
+    ]
     entries = re.findall(r"^(\S.*)\n +\S", "\n".join(bodies), re.M)
     return {name.strip(" *") for entry in entries for name in entry.split(" : ")[0].split(",")}
 
 
-@pytest.mark.parametrize("item", public())
+@pytest.mark.parametrize("item", list(public()))
 def test_each_argument_and_the_result_is_explained(item):
     assert item.__doc__
-    if inspect.isclass(item) and described(item, "Attributes") and not described(item, "Parameters"):
+    if (
+        inspect.isclass(item)
+        and described(item, "Attributes")
+        and not described(item, "Parameters")
+    ):
         return  # a result, which users read and do not build
     signature = inspect.signature(item)
     assert set(signature.parameters) - {"self"} == described(item, "Parameters")

@@ -102,7 +102,7 @@ def _losses(equation: Equation, mesh: Mesh, direction: Direction) -> Bands:
     else:
         nodes, middles = nodes_of(mesh, domain), middles_of(mesh, domain)
         halves = (nodes.pick(slice(-1)), middles), (middles, nodes.pick(slice(1, None)))
-        bands = weighted_bands(*(integrate(reaction, *equation.features, *h) for h in halves))
+        bands = weighted_bands(*(integrate(reaction, equation.features[0], *h) for h in halves))
         if not np.isfinite(bands).all():
             raise ValueError("reaction must be integrable up to the ends")
     for side, end in enumerate(equation.ends[0]):

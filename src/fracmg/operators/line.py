@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fracmg.operators.stiffness import FluxMatrix, Scheme, Stiffness, bordered
+from fracmg.operators.stiffness import Product, Scheme, Stiffness, bordered
 from fracmg.support.arrays import Array
 
 Bands = Array
@@ -47,7 +47,7 @@ class LineOperator:
         return replace(self, bands=self.bands + bands if self.bands.size else bands)
 
     def transposed_product(self, rows: Array) -> Array:
-        weights = (self.stiffness.scheme.diffusivity * np.diff(rows)) @ self.stiffness.flux_matrix
+        weights = self.stiffness.transposed_backward_flux(np.diff(rows))
         product = -np.diff(bordered(weights))
         if self.bands.size:
             before, on, after = self.bands
@@ -104,7 +104,7 @@ class Direction:
     scheme: Scheme
     length: float
     velocity: Array | None  # at the midpoints; None if there is no advection
-    flux_matrix: FluxMatrix
+    flux_matrix: Product
     fixed: tuple[bool, bool] = (True, True)
 
     @cached_property

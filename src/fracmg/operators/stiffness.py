@@ -25,7 +25,7 @@ from fracmg.support.arrays import Array
 DENSE_UP_TO = 480  # unknowns; about where multigrid on the multipole form overtakes dense LU
 
 
-class Operator(Protocol):
+class Product(Protocol):
     """A linear map that is applied with `@`, however it is stored."""
 
     def __matmul__(self, values: Array, /) -> Array: ...
@@ -97,7 +97,7 @@ class Stiffness:
     """The matrix A, held as a scheme and its assembled flux matrix W."""
 
     scheme: Scheme
-    flux_matrix: Operator  # an array, a `MultipoleMatrix`, or for many lines a `StripMatrix`
+    flux_matrix: Product  # an array, a `MultipoleMatrix`, or for many lines a `StripMatrix`
 
     def flux(self, jumps: Array) -> Array:
         """The flux q = -K W v at the midpoints, from the jumps v of u across the cells."""

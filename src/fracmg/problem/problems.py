@@ -145,9 +145,9 @@ class Problem2D:
                 "boundary: the edges take values; a Flux or an Outflow needs one dimension"
             )
         pairs = {name: for_each_axis(name, getattr(self, name), 2) for name in PER_AXIS}
-        sides = for_each_axis("domain", self.domain, 2)
+        sides: tuple[object, ...] = for_each_axis("domain", self.domain, 2)
         domain = tuple(checks.interval("domain, for each axis,", side) for side in sides)
-        places = for_each_axis("breakpoints", self.breakpoints or ((), ()), 2)
+        places: tuple[object, ...] = for_each_axis("breakpoints", self.breakpoints or ((), ()), 2)
         _settle(
             self,
             beta=tuple(checks.fraction("beta", beta) for beta in pairs.pop("beta")),

@@ -45,7 +45,7 @@ class _Options(TypedDict, total=False):
 def solve(problem: Problem, n: int | None = None, **options: Unpack[_Options]) -> Solution: ...
 @overload
 def solve(problem: Problem2D, n: Sizes = None, **options: Unpack[_Options]) -> Solution2D: ...
-def solve(  # type: ignore[misc]
+def solve(
     problem: AnyProblem,
     n: Sizes = None,
     *,
@@ -107,7 +107,7 @@ def evolve(
 def evolve(
     problem: Problem2D, times: ArrayLike, n: Sizes = None, **options: Unpack[_Options]
 ) -> Evolution[Solution2D]: ...
-def evolve(  # type: ignore[misc]
+def evolve(
     problem: AnyProblem,
     times: ArrayLike,
     n: Sizes = None,

@@ -49,7 +49,8 @@ def resampled(
 
 def _supplied(equation: Equation, meshes: tuple[Mesh, ...], pivot: int) -> Array:
     """∫ f from the node `pivot` to the midpoints, at each time if that matters."""
-    varies = equation.times is not None and equation.source.varies_in_time
-    times = (JUST_BEFORE * equation.times).tolist() if varies else [0]
+    times = [0.0]
+    if equation.times is not None and equation.source.varies_in_time:
+        times = (JUST_BEFORE * equation.times).tolist()
     loads = np.array([source_load(equation, meshes, "gauss", time)[1:-1] for time in times])
     return loads[:, pivot - 1, None] / 2 + sums_from(pivot, loads)

@@ -31,9 +31,9 @@ from fracmg.linear.direct import factorised
 from fracmg.linear.multigrid.line import LineHierarchy
 from fracmg.linear.multigrid.vcycle import Level, NodalInterpolation, coarsenings, v_cycle
 from fracmg.meshing.mesh import merge_pairs
-from fracmg.operators.line import LineOperator, advection_bands
+from fracmg.operators.line import Direction, LineOperator, advection_bands
 from fracmg.operators.products.strips import ROUGH, StripMatrix, flux_for_many_lines
-from fracmg.operators.rectangle import FIXED, Direction, RectangleOperator, dense_lines, lines_of
+from fracmg.operators.rectangle import FIXED, RectangleOperator, dense_lines, lines_of
 from fracmg.operators.stiffness import Scheme, Stiffness
 from fracmg.support.arrays import Array, Map
 from fracmg.support.threads import in_parallel

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracmg.operators.stiffness import Operator, Scheme, bordered
+from fracmg.operators.stiffness import Product, Scheme, bordered
 from fracmg.support.arrays import Array, Map
 
 
@@ -79,13 +79,13 @@ class NodalInterpolation(Interpolation):
 class Level(NamedTuple):
     """A, S, R and P of one level above the coarsest."""
 
-    operator: Operator
+    operator: Product
     smooth: Map
     restrict: Map
     prolong: Map
 
 
-def level_over(operator: Operator, smooth: Map, transfers: Sequence[Interpolation]) -> Level:
+def level_over(operator: Product, smooth: Map, transfers: Sequence[Interpolation]) -> Level:
     """A level whose next one is reached by applying all the `transfers` in turn, finest first."""
     return Level(
         operator,

@@ -22,10 +22,10 @@ from fracmg.report.plots.drawing import (
     style,
     tail_y,
 )
-from fracmg.solving.display import draw_curve, draw_field, thinned
+from fracmg.solving.display import thinned
 from fracmg.solving.evolution import Evolution, Result
-from fracmg.solving.solution import Solution
-from fracmg.solving.solution2d import Solution2D
+from fracmg.solving.solution import Solution, draw_curve
+from fracmg.solving.solution2d import Solution2D, draw_field
 from fracmg.support.arrays import Array
 
 _SECTION = "Best fit"
@@ -69,7 +69,14 @@ def _over_a_line(axes: Axes, fits: Sequence[tuple[str, Result]], readings: Readi
 def _over_a_field(axes: Axes, best: Solution2D, readings: Readings) -> None:
     """A reading that fits has the colour of the field around it."""
     image = draw_field(axes, best)
-    axes.scatter(readings["x"], readings["y"], c=readings["u"], norm=image.norm, edgecolors="white")
+    axes.scatter(
+        readings["x"],
+        readings["y"],
+        c=readings["u"],
+        vmin=image.norm.vmin,
+        vmax=image.norm.vmax,
+        edgecolors="white",
+    )
     axes.figure.colorbar(image, ax=axes, label="u, and the observations")
 
 

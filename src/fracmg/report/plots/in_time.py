@@ -7,8 +7,8 @@ from matplotlib.colors import LogNorm, Normalize
 
 from fracmg.analysis.quantities import sampled
 from fracmg.report.plots.drawing import Plot, legend, panels, style, tail_y, titled_panels
-from fracmg.solving.display import draw_snapshots, thinned
-from fracmg.solving.evolution import Evolution
+from fracmg.solving.display import thinned
+from fracmg.solving.evolution import Evolution, draw_snapshots
 from fracmg.study.reading.questions import Questions
 
 Runs = list[tuple[str, Evolution]]  # with their names

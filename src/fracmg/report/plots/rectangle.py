@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fracmg.report.plots.drawing import Plot, legend, panels, style, titled_panels
-from fracmg.solving.display import draw_field
-from fracmg.solving.solution2d import Solution2D
+from fracmg.solving.solution2d import Solution2D, draw_field
 
 _EDGES = ("left", "right", "bottom", "top")
 _NEAREST = 1e-9  # of the side's length

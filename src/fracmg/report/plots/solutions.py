@@ -8,9 +8,9 @@ from fracmg.report.finished_study import FinishedStudy, of_kind
 from fracmg.report.plots.drawing import Plot, legend, name_axes, panels, style, titled_panels
 from fracmg.report.plots.in_time import breakthrough_plot, run_plots
 from fracmg.report.plots.rectangle import field_plots
-from fracmg.solving.display import draw_curve, thinned
+from fracmg.solving.display import thinned
 from fracmg.solving.evolution import Evolution, Result
-from fracmg.solving.solution import Solution
+from fracmg.solving.solution import Solution, draw_curve
 from fracmg.solving.solution2d import Solution2D
 
 # Each panel's title, and the name and the row in the results of each of its curves.

@@ -13,14 +13,14 @@ from fracmg.operators.line import Direction
 from fracmg.operators.products.far_field import FarField
 from fracmg.operators.products.multipole import MultipoleMatrix
 from fracmg.operators.products.near_field import NearField
-from fracmg.operators.stiffness import Scheme, bordered
+from fracmg.operators.stiffness import Product, Scheme, bordered
 from fracmg.operators.system import System
 from fracmg.problem.ends import Flux, Outflow
 from fracmg.problem.equation import Equation
-from fracmg.problem.problems import Problem, Problem2D
+from fracmg.problem.problems import AnyProblem, Problem, Problem2D
 from fracmg.solving.evolution import Evolution, Result, snapshots_of, solution_of, stored_flux
 from fracmg.solving.solution import meshes_of
-from fracmg.study.computing.artifacts import Artifact
+from fracmg.study.computing.artifacts import Artifact, Header
 from fracmg.study.computing.fingerprint import without_data
 from fracmg.study.reading.fields import TWINS
 
@@ -46,26 +46,27 @@ def pack_system(system: System) -> Artifact:
         for prefix, part in (("near", matrix.near), ("far", matrix.far)):
             arrays |= {f"{prefix}_{f.name}": getattr(part, f.name) for f in fields(part)}
     else:
-        arrays["flux_matrix"] = matrix
+        arrays["flux_matrix"] = system.stiffness.dense_flux()
     return Artifact({}, arrays)
 
 
-def unpack_system(artifact: Artifact, problem: Problem, mesh: Mesh) -> System:
-    arrays = artifact.arrays
+def unpack_system(artifact: Artifact, problem: AnyProblem, mesh: Mesh) -> System:
+    arrays, equation = artifact.arrays, Equation(problem)
 
     def part(prefix: str, kind: type) -> Any:
         return kind(**{f.name: arrays[f"{prefix}_{f.name}"] for f in fields(kind)})
 
-    scheme = Scheme(mesh.widths, arrays["diffusivity"], problem.beta, problem.gamma)
+    scheme = Scheme(mesh.widths, arrays["diffusivity"], equation.beta[0], equation.gamma[0])
+    matrix: Product
     if "flux_matrix" in arrays:
         matrix = arrays["flux_matrix"]
     else:
         matrix = MultipoleMatrix(part("near", NearField), part("far", FarField))
-    direction = Direction(scheme, problem.domain[1] - problem.domain[0], None, matrix)
-    return System(Equation(problem), (mesh,), (direction,), bordered(arrays["load"]))
+    direction = Direction(scheme, np.ptp(equation.domain), None, matrix)
+    return System(equation, (mesh,), (direction,), bordered(arrays["load"]))
 
 
-def problem_from(arguments: dict[str, Any]) -> Any:
+def problem_from(arguments: Header) -> AnyProblem:
     """From a task's spec, in which a key for the y axis makes it a `Problem2D`."""
     given = {name: _decoded(value) for name, value in arguments.items()}
     if not any(twin in given for twin in TWINS):
@@ -86,7 +87,7 @@ def _decoded(value: Any) -> Any:
     return value
 
 
-def pack_solution(result: Result, problem: dict[str, Any]) -> Artifact:
+def pack_solution(result: Result, problem: Header) -> Artifact:
     """A solution or a run, with its meshes and the spec of its problem, so that it opens alone."""
     frames, (facts, arrays) = snapshots_of(result), Artifact({}, {})
     for suffix, mesh in zip(_SUFFIXES, meshes := meshes_of(frames[0]), strict=False):

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -17,24 +16,24 @@ from fracmg.meshing.mesh import Mesh
 from fracmg.meshing.resolution import ample_cells
 from fracmg.operators.assembly import ASSEMBLY_BYTES, discretise
 from fracmg.problem.equation import Equation
+from fracmg.problem.problems import Problem
 from fracmg.solving.computation import steady_solution
 from fracmg.solving.driver import computed, solve
 from fracmg.solving.evolution import Evolution, Result
+from fracmg.solving.solution import Solution
 from fracmg.study.computing import codecs
-from fracmg.study.computing.artifacts import Artifact
-
-Spec = dict[str, Any]
+from fracmg.study.computing.artifacts import Artifact, Header
 
 _FINEST_SAMPLING = 4096
 
 
-def _mesh(spec: Spec, search: Artifact | None = None) -> Artifact:
-    q = search.facts["q"] if search else spec.get("q")
+def _mesh(spec: Header, search: Artifact | None = None) -> Artifact:
+    q = search.facts["q"] if search else spec.get("q", math.nan)
     facts, arrays = codecs.pack_mesh(_build_mesh(spec, q))
-    return Artifact(facts | {"q": q}, arrays)
+    return Artifact(facts | {"q": None if math.isnan(q) else q}, arrays)
 
 
-def _build_mesh(spec: Spec, q: float) -> Mesh:
+def _build_mesh(spec: Header, q: float) -> Mesh:
     n = spec["n"]
     match spec["kind"]:
         case "auto":
@@ -50,13 +49,13 @@ def _build_mesh(spec: Spec, q: float) -> Mesh:
     return Mesh.from_nodes(spec["x"])
 
 
-def _assemble(spec: Spec, mesh: Artifact) -> Artifact:
+def _assemble(spec: Header, mesh: Artifact) -> Artifact:
     equation, meshes = Equation(codecs.problem_from(spec["problem"])), (codecs.unpack_mesh(mesh),)
     packed = codecs.pack_system(discretise(equation, meshes, spec["quadrature"]))
     return Artifact({"warning": too_coarse(equation, meshes)}, packed.arrays)
 
 
-def _solve(spec: Spec, system: Artifact | None = None, **meshes: Artifact) -> Artifact:
+def _solve(spec: Header, system: Artifact | None = None, **meshes: Artifact) -> Artifact:
     """From an assembled system if there is one; anything else is assembled on the way."""
     if system:
         result, warning = _solve_system(spec, meshes["mesh"], system), system.facts["warning"]
@@ -66,7 +65,7 @@ def _solve(spec: Spec, system: Artifact | None = None, **meshes: Artifact) -> Ar
     return Artifact(facts | {"warning": warning}, arrays)
 
 
-def _solve_whole(spec: Spec, meshes: dict[str, Artifact]) -> tuple[Result, str]:
+def _solve_whole(spec: Header, meshes: dict[str, Artifact]) -> tuple[Result, str]:
     problem = codecs.problem_from(spec["problem"])
     times = spec["times"].columns["t"] if spec["times"] else None
     settings = Settings(*(spec[name] for name in Settings._fields))
@@ -90,7 +89,7 @@ def _solve_whole(spec: Spec, meshes: dict[str, Artifact]) -> tuple[Result, str]:
     )
 
 
-def _solve_system(spec: Spec, mesh: Artifact, system: Artifact) -> Result:
+def _solve_system(spec: Header, mesh: Artifact, system: Artifact) -> Result:
     unpacked = codecs.unpack_system(
         system, codecs.problem_from(spec["problem"]), codecs.unpack_mesh(mesh)
     )
@@ -99,24 +98,27 @@ def _solve_system(spec: Spec, mesh: Artifact, system: Artifact) -> Result:
     return steady_solution(unpacked, settings)
 
 
-def _reference(spec: Spec) -> Artifact:
-    problem = codecs.problem_from(spec["problem"])
-    n = max(spec["n"], ample_cells(*Equation(problem).features, problem.beta) - 1)
+def _reference(spec: Header) -> Artifact:
+    equation = Equation(problem := codecs.problem_from(spec["problem"]))
+    n = max(spec["n"], ample_cells(equation.features[0], equation.beta[0]) - 1)
     return codecs.pack_solution(solve(problem, n), spec["problem"])
 
 
-def _q_search(spec: Spec, reference: Artifact | None = None) -> Artifact:
+def _q_search(spec: Header, reference: Artifact | None = None) -> Artifact:
+    problem = codecs.problem_from(spec["problem"])
+    finer = codecs.unpack_solution(reference) if reference else None
+    assert isinstance(problem, Problem) and isinstance(finer, Solution | None)
     found = optimal_grading(
-        codecs.problem_from(spec["problem"]),
+        problem,
         partial(_build_mesh, spec),
         spec["candidates"],
         quadrature=spec["quadrature"],
-        reference=codecs.unpack_solution(reference) if reference else None,
+        reference=finer,
     )
     return Artifact({"q": found.q}, {"candidates": found.candidates, "errors": found.errors})
 
 
-def _errors(spec: Spec, solution: Artifact, **compared: Artifact) -> Artifact:
+def _errors(spec: Header, solution: Artifact, **compared: Artifact) -> Artifact:
     if any(artifact.facts["cause"] for artifact in (solution, *compared.values())):
         return Artifact({"e_inf": None, "e_rel": None}, {})
     solved = codecs.unpack_solution(solution, spec["exact"], spec["parameters"])
@@ -127,7 +129,7 @@ def _errors(spec: Spec, solution: Artifact, **compared: Artifact) -> Artifact:
     )
 
 
-def _quantities(spec: Spec, solution: Artifact) -> Artifact:
+def _quantities(spec: Header, solution: Artifact) -> Artifact:
     if solution.facts["cause"]:
         return Artifact({"values": {}, "probes": []}, {})
     solved, probes = codecs.unpack_solution(solution), np.array(spec["probes"])
@@ -143,7 +145,7 @@ def _quantities(spec: Spec, solution: Artifact) -> Artifact:
     return Artifact({"values": values, "probes": at_probes}, {})
 
 
-def _spectra(spec: Spec) -> Artifact:
+def _spectra(spec: Header) -> Artifact:
     beta = spec["beta"]
     if spec["of"] == "asymmetry":
         values = [[asymmetry(beta, q, n) for n in spec["sizes"]] for q in spec["q"]]

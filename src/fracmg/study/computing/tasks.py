@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from fracmg.files.measured import Data
 from fracmg.linear.methods import METHODS
 from fracmg.meshing.mesh import capped_grading, grading_for
 from fracmg.problem.equation import is_pure_diffusion
+from fracmg.study.computing.artifacts import Header
 from fracmg.study.computing.fingerprint import digest, fingerprint
 from fracmg.study.reading.definition import Study
 from fracmg.study.reading.fields import Case, Reach, method_of, problem_of
@@ -41,7 +42,7 @@ _SIZES = ("n", "n_y", "accuracy")
 class Task:
     key: str
     stage: str = field(compare=False)
-    spec: dict[str, Any] = field(compare=False)
+    spec: Header = field(compare=False)
     needs: dict[str, "Task"] = field(compare=False)
 
     @property
@@ -52,7 +53,7 @@ class Task:
 
 def describe(tasks: list[Task]) -> str:
     """The tasks and all that they need as two lines of JSON, so that a job needs no study."""
-    recipes: dict[str, Any] = {}
+    recipes: Header = {}
     tables: dict[str, Data] = {}
 
     def add(task: Task) -> str:
@@ -104,7 +105,7 @@ class TaskGraph:
             kind: self._add_spectra(kind, grids) for kind, grids in study.spectra.items()
         }
 
-    def _add(self, stage: str, spec: dict[str, Any], **maybe_needs: Task | None) -> Task:
+    def _add(self, stage: str, spec: Header, **maybe_needs: Task | None) -> Task:
         needs = {name: task for name, task in maybe_needs.items() if task}
         inputs = {name: task.key for name, task in needs.items()}
         key = digest(stage, fingerprint(STAGES[stage].layer), spec, inputs)
@@ -186,10 +187,10 @@ def _halved(case: Case) -> Case | None:
     return case | {f"n{axis}": (case[f"n{axis}"] - 1) // 2 for axis in axes}
 
 
-def _mesh_recipe(case: Case, axis: str = "") -> dict[str, Any]:
+def _mesh_recipe(case: Case, axis: str = "") -> Header:
     """Only what shapes the mesh, with rules as numbers, so that equal meshes are shared."""
     mesh, n = case[f"mesh{axis}"], case[f"n{axis}"]
-    recipe: dict[str, Any] = {"kind": mesh.kind, "n": n}
+    recipe: Header = {"kind": mesh.kind, "n": n}
     if mesh.kind == "auto":
         recipe["problem"] = problem_of(case, Reach.MESH)
     elif mesh.kind == "composite":
