@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from fracmg.report.finished_study import FinishedStudy, of_kind
@@ -68,15 +68,8 @@ def _over_a_line(axes: Axes, fits: Sequence[tuple[str, Result]], readings: Readi
 
 def _over_a_field(axes: Axes, best: Solution2D, readings: Readings) -> None:
     """A reading that fits has the colour of the field around it."""
-    image = draw_field(axes, best)
-    axes.scatter(
-        readings["x"],
-        readings["y"],
-        c=readings["u"],
-        vmin=image.norm.vmin,
-        vmax=image.norm.vmax,
-        edgecolors="white",
-    )
+    image = draw_field(axes, best, norm := Normalize())
+    axes.scatter(readings["x"], readings["y"], c=readings["u"], norm=norm, edgecolors="white")
     axes.figure.colorbar(image, ax=axes, label="u, and the observations")
 
 
