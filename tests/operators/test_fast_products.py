@@ -7,15 +7,15 @@ from support import MESHES
 
 from fracmg import Mesh, Problem, assemble
 from fracmg.linear.paper.toeplitz import ToeplitzStiffness
-from fracmg.operators.kernel import flux_rows
+from fracmg.operators.kernel import Kernel, flux_rows
 from fracmg.operators.products.multipole import TERMS, compress
 
 
 def assert_products_agree(widths, beta, gamma):
     """Row by row, against the size of that row's terms: rows differ by hundreds of decades."""
     dense, fast = (
-        flux_rows(widths, beta, gamma, 0, widths.size),
-        compress(widths, beta, gamma, TERMS),
+        flux_rows(widths, Kernel(beta, gamma), 0, widths.size),
+        compress(widths, Kernel(beta, gamma), TERMS),
     )
     noise = np.random.default_rng(0).standard_normal(widths.size)
     for jumps in (noise, widths, noise * widths ** (1 - beta)):
@@ -45,10 +45,10 @@ def test_large_product_equals_dense_rows_with_any_number_of_threads(monkeypatch)
     products = []
     for threads in ("1", "3"):
         monkeypatch.setenv("OMP_NUM_THREADS", threads)
-        products.append(compress(widths, 0.7, 0.4, TERMS) @ jumps)
+        products.append(compress(widths, Kernel(0.7, 0.4), TERMS) @ jumps)
     assert_array_equal(*products)
     for row in (0, 17, 8192, 35_000, 70_001):
-        (dense,) = flux_rows(widths, 0.7, 0.4, row, row + 1)
+        (dense,) = flux_rows(widths, Kernel(0.7, 0.4), row, row + 1)
         assert abs(products[0][row] - dense @ jumps) <= 1e-12 * (dense @ np.abs(jumps))
 
 

@@ -25,8 +25,8 @@ from fracmg.coefficients.offset_arithmetic import (
     cancels_at,
     total,
 )
-from fracmg.coefficients.point_masses import root_of, terms_of
 from fracmg.coefficients.table import Table, is_series, require_cover
+from fracmg.coefficients.terms import point_terms, root_of, separated
 from fracmg.support import checks
 from fracmg.support.arrays import Array
 from fracmg.support.points import SAME_PLACE, Points, rounding_of
@@ -36,7 +36,7 @@ Interval = tuple[float, float]
 Box = tuple[Interval, ...]  # an interval for each axis
 
 POSITIVE = ("diffusivity",)
-_WITH_MASSES = ("source", "initial")
+_WITH_MASSES = ("source", "initial", "inflow")
 # Shares of the domain, from an end or a feature.
 _BLUR = 1e-7  # within which a non-number is taken for rounding: 1 - cos(x) is 0 up to 1e-8
 _NO_LAYER = 1e-14  # and K = 0 too; further out it may be a barrier that was meant
@@ -60,6 +60,7 @@ class Coefficient:
     domain: Box
     constants: Mapping[str, float]
     arguments: tuple[str, str]  # the variables that a function gets; a table runs along the first
+    focus: Mapping[str, Interval] | None = None  # of each infinite axis: where the problem happens
 
     @classmethod
     def of(
@@ -69,8 +70,12 @@ class Coefficient:
         axes: tuple[str, ...],
         domain: Box,
         constants: Mapping[str, float],
+        **edge: float,
     ) -> "Coefficient":
-        """Check what a user has `given`. On a line it may also use r, the distance to the right."""
+        """Check what a user has `given`. On a line it may also use r, the distance to the right.
+
+        `edge` fixes one of a rectangle's coordinates, for the data of an edge.
+        """
         names = ("x", "r") if axes == ("x",) else axes
         if type(given).__module__.startswith("sympy"):
             given = from_sympy(field, given, (*names, *constants))
@@ -78,15 +83,18 @@ class Coefficient:
         if isinstance(given, str):
             form = parse_formula(field, given, (*names, *constants))
         elif isinstance(given, Table) or is_series(given):
-            form = _checked_table(field, given, domain[0])
+            form = _checked_table(field, given, axes[0], domain[0])
         elif callable(given):
             function = of_time_alone(field, given) if axes == ("t",) else given
             form = Function(field, function, timed="t" in constants, planar=len(axes) == 2)
         else:
             form = (checks.positive if field in POSITIVE else checks.real)(field, given)
-        coefficient = cls(field, form, axes, domain, constants, (names[0], names[-1]))
+        coefficient = cls(field, form, axes, domain, constants, (names[0], names[-1])).fixing(
+            **edge
+        )
         with checks.blaming(field):
-            _ = coefficient.masses
+            for space, history in coefficient.parts(horizon=1):
+                _ = space.masses, history and history.masses
         return coefficient
 
     @property
@@ -112,10 +120,24 @@ class Coefficient:
 
     @cached_property
     def masses(self) -> Masses:
-        has_deltas = isinstance(self.form, Formula) and "delta" in self.form.calls
-        terms = terms_of(self.form.tree) if isinstance(self.form, Formula) and has_deltas else []
-        rows = np.reshape([self._mass(*t) for t in terms if t.arguments], (-1, len(self.axes) + 1))
+        """Those along its axes. A term with a delta of t counts only where t is the axis."""
+        terms = point_terms(self.form) if isinstance(self.form, Formula) else []
+        if self.axes != ("t",):
+            terms = [term for term in terms if not any(map(_is_of_time, term.arguments))]
+        rows = np.reshape([self._mass(*term) for term in terms], (-1, len(self.axes) + 1))
         return Masses(rows[:, :-1], rows[:, -1])
+
+    def parts(self, horizon: float) -> list["Part"]:
+        """Its terms, each with its factor in time taken out if that can be done."""
+        run = {"axes": ("t",), "domain": ((0.0, horizon),), "arguments": ("t", "t")}
+        if self.axes == ("t",) and self.varies_in_time:
+            return [Part(replace(self, form=1.0), self)]
+        if not (isinstance(self.form, Formula) and self.varies_in_time):
+            return [Part(self, None)]
+        return [
+            Part(replace(self, form=f), g and replace(self, form=g, **run))  # type: ignore[arg-type]
+            for f, g in separated(self.form)
+        ]
 
     def fixing(self, **values: float) -> "Coefficient":
         """The section on which these variables are constant. An axis among them is dropped."""
@@ -255,12 +277,12 @@ class Coefficient:
 
     def _mass(self, factor: ast.expr, arguments: tuple[ast.expr, ...]) -> list[float]:
         """The place and the weight of the term `factor` times the deltas of the `arguments`."""
-        if self.field not in _WITH_MASSES:
+        if not self.field.endswith(_WITH_MASSES):
             raise ValueError(f"delta may stand only in: {', '.join(_WITH_MASSES)}")
         ordered = sorted(arguments, key=lambda argument: "y" in names_in(argument))
         if len(arguments) != len(self.axes):
             raise ValueError(
-                "a product of deltas has no meaning in one dimension"
+                "a product of deltas along one axis has no meaning"
                 if len(self.axes) == 1
                 else "a point mass is written delta(x - a) * delta(y - b)"
             )
@@ -270,20 +292,37 @@ class Coefficient:
                 lines = {axis: (1.0, 0.0), "r": (-1.0, end)}
                 place[axis], slope = root_of(argument, lines, self.constants)
                 stretch *= abs(slope)
-                if not start <= place[axis] <= end:
+                if not start <= place[axis] <= (np.inf if axis == "t" else end):
                     raise ValueError(
                         f"the delta at {axis} = {place[axis]:g} is outside the domain "
                         f"[{start:g}, {end:g}]"
+                        if axis != "t"
+                        else f"the delta at t = {place[axis]:g} comes before the run starts at 0"
                     )
             weight = evaluate(factor, self.fixing(**place).constants) / stretch
         return [*place.values(), checks.real("the factor of a delta", weight)]
 
 
-def _checked_table(field: str, given: object, interval: Interval) -> Table:
+class Part(NamedTuple):
+    """The term `space` times `history`. Without a history, `space` itself may depend on t."""
+
+    space: Coefficient
+    history: Coefficient | None  # along the time; its point masses are injections
+
+    @property
+    def is_injection(self) -> bool:
+        return bool(self.history and self.history.masses.weights.size)
+
+
+def _checked_table(field: str, given: object, axis: str, interval: Interval) -> Table:
     with checks.blaming(field):
         table = given if isinstance(given, Table) else Table(given)  # type: ignore[arg-type]
-    require_cover(field, table, interval)
+    require_cover(field, table, axis, interval)
     if field in POSITIVE and table.values.min() <= 0:
         value, x = table.values.min(), table.x[table.values.argmin()]
-        raise ValueError(f"{field} must be positive, but its table has {value:g} at x = {x:g}")
+        raise ValueError(f"{field} must be positive, but its table has {value:g} at {axis} = {x:g}")
     return table
+
+
+def _is_of_time(argument: ast.expr) -> bool:
+    return names_in(argument) & {"x", "y", "r", "t"} == {"t"}

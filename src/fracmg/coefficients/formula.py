@@ -158,10 +158,14 @@ def parse_formula(field: str, text: str, known: tuple[str, ...] | None = VARIABL
     except ValueError as error:
         cause = str(error)
     else:
-        calls = (ast.unparse(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call))
-        return Formula(ast.unparse(tree), tree, names_in(tree), frozenset(calls))
+        return formula_of(tree)
     shown = text if len(text) <= 60 else text[:57] + "..."
     raise ValueError(f"{field}: cannot read the formula {shown!r}: {cause}")
+
+
+def formula_of(tree: ast.expr) -> Formula:
+    calls = (ast.unparse(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call))
+    return Formula(ast.unparse(tree), tree, names_in(tree), frozenset(calls))
 
 
 def name_in_formulas(name: str) -> str:

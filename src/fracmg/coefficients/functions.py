@@ -129,6 +129,14 @@ def of_time_alone(field: str, function: UserFunction) -> Callable[[Number], Arra
     return (lambda time: function(t=time)) if by_name else (lambda time: function(time))
 
 
+def lone_argument(function: UserFunction) -> str:
+    """The name of its one argument besides t; "t" if it has only that, and nothing if it has two."""
+    names = [p.name for p in _parameters(function) if p.default is p.empty or p.name in "xyt"]
+    spatial = [name for name in names if name != "t"] or names
+    is_open = any(p.kind == p.VAR_POSITIONAL for p in _parameters(function))
+    return spatial[0] if len(spatial) == 1 and not is_open else ""
+
+
 def needs_time(function: UserFunction) -> bool:
     """Whether the function needs a time, and so cannot be part of a steady problem.
 

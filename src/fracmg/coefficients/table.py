@@ -97,13 +97,17 @@ def is_series(value: object) -> bool:
     )
 
 
-def require_cover(field: str, table: Table, domain: tuple[float, float]) -> None:
-    start, end = domain
-    slack = _SLACK * (end - start)
+def require_cover(field: str, table: Table, axis: str, domain: tuple[float, float]) -> None:
+    """Towards an infinite end the outermost value holds, so the table need not reach it."""
+    start, end = np.where(np.isinf(domain), table.x[[0, -1]], domain)
+    slack = _SLACK * abs(end - start)
     if table.x[0] > start + slack or (table.kind == "linear" and table.x[-1] < end - slack):
+        needed = f"the domain [{domain[0]:g}, {domain[1]:g}]"
+        if axis == "t":
+            needed = f"the run, from t = 0{f' to {end:g}' if end else ''}"
         raise ValueError(
-            f"{field}: the table is too short: it runs from x = {table.x[0]:g} to {table.x[-1]:g}, "
-            f"and does not cover the domain [{start:g}, {end:g}]"
+            f"{field}: the table is too short: it runs from {axis} = {table.x[0]:g} to "
+            f"{table.x[-1]:g}, and does not cover {needed}"
         )
 
 

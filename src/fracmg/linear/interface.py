@@ -5,11 +5,12 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from fracmg.linear.flux_form import reduced_flux_of
+from fracmg.linear.hierarchical import hierarchical_form, hierarchical_solver
 from fracmg.linear.multigrid.diffusion import MAX_ITERATIONS, TOLERANCE, DiffusionMultigrid
 from fracmg.linear.multigrid.line import LineHierarchy
 from fracmg.linear.multigrid.smoother import band_reach
 from fracmg.linear.outcome import ConvergenceError
-from fracmg.linear.shifted import ShiftedSolvers
+from fracmg.linear.verified import VerifiedSolver
 from fracmg.operators.line import LineOperator
 from fracmg.operators.stiffness import Stiffness
 from fracmg.operators.system import System, as_linear_operator, on_free_nodes
@@ -45,10 +46,18 @@ class Multigrid:
     def __setstate__(self, matrix: Stiffness | LineOperator) -> None:
         self._matrix = matrix
         if isinstance(matrix, LineOperator):
-            self._linear = (solvers := ShiftedSolvers(matrix))()
-            assert isinstance(solvers.hierarchy, LineHierarchy)
-            self._schemes = [level.scheme for level in solvers.hierarchy.stiffnesses]
-            self._cycle = on_free_nodes(matrix, self._linear.estimate)
+            hierarchy, bands = (
+                LineHierarchy.of(matrix),
+                matrix.plus(np.zeros((3, matrix.stiffness.scheme.n + 2))).bands,
+            )
+            fallback = (
+                hierarchical_solver(hierarchical_form(level.scheme), bands, matrix.fixed)
+                for level in hierarchy.stiffnesses[:1]
+            )
+            cycle = hierarchy.cycle(bands)
+            self._linear = VerifiedSolver(matrix, cycle, lambda: next(fallback, None))
+            self._schemes = [level.scheme for level in hierarchy.stiffnesses]
+            self._cycle = on_free_nodes(matrix, cycle)
         else:
             self._solver = DiffusionMultigrid(matrix)
             self._schemes = self._solver.schemes

@@ -12,7 +12,7 @@ from fracmg.linear.multigrid.diffusion import MULTIGRID_BYTES, TOLERANCE, solve_
 from fracmg.linear.outcome import OVERFLOW, Outcome
 from fracmg.linear.paper.pfcgs import solve_pfcgs
 from fracmg.linear.paper.pgmres import solve_pgmres
-from fracmg.linear.shifted import ShiftedSolvers
+from fracmg.linear.shifted import LARGEST_DENSE, ShiftedSolvers
 from fracmg.operators.assembly import ASSEMBLY_BYTES
 from fracmg.operators.stiffness import DENSE_UP_TO
 from fracmg.operators.system import System
@@ -23,7 +23,6 @@ from fracmg.support.progress import Report
 from fracmg.support.threads import serial_blas
 
 MAX_ALONG_AN_AXIS = 4095  # of a rectangle
-_LARGEST_DIRECT = 5000  # unknowns, for anything but pure diffusion
 # Measured bytes for each unknown at the peak: of a line and of a rectangle.
 _STEADY_RECTANGLE_BYTES, _EVOLVING_BYTES = 1400, (4000, 5000)
 
@@ -76,7 +75,7 @@ def require_room(equation: Equation, solver: str, sizes: Sequence[int], held: fl
             "reaction, a flux end, time or a rectangle, use auto or direct"
         )
     if not equation.is_pure_diffusion and solver == "direct":
-        require_size(n, _LARGEST_DIRECT, "the direct solver with these terms")
+        require_size(n, LARGEST_DENSE, "the direct solver with these terms")
     require_size(n, METHODS[solver].max_unknowns, f"the {solver} solver")
     times = 0 if equation.times is None else equation.times.size
     require_memory(n, peak_memory(solver, n, len(sizes), times) - held)
@@ -94,11 +93,17 @@ def solve_system(
             outcome, (left, right) = method.run(system, *limits), system.end_values
             outcome = outcome._replace(values=np.concatenate([[left], outcome.values, [right]]))
         else:
-            rhs, start = system.forcing()
-            outcome = ShiftedSolvers(system.matrix, direct=direct)().solve(
-                rhs,
-                start if guess is None else start + system.free(guess),
-                *limits,
+            # Less a constant, u has no background that would take the digits of its range.
+            rhs, values = system.forcing
+            is_fixed = system.free(np.ones_like(values)) == 0
+            level = np.clip(0, *np.sort(values[is_fixed])[[0, -1]]) if is_fixed.any() else 0
+            start = (values - level) * is_fixed + (
+                0 if guess is None else system.free(guess - level)
+            )
+            outcome = ShiftedSolvers(system, direct=direct)(0, *limits).solve(
+                rhs - system.matrix @ np.full_like(rhs, level) if level else rhs,
+                start,
                 lambda residual: report(math.log(max(residual, tolerance), tolerance)),
             )
+            outcome = outcome._replace(values=np.where(is_fixed, values, outcome.values + level))
     return outcome if np.isfinite(outcome.values).all() else outcome._replace(cause=OVERFLOW)

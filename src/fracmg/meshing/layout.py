@@ -22,9 +22,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import expit, roots_legendre
 
-from fracmg.coefficients.features.kinds import JUMP, SINGULAR, SMOOTH, Features, merged
+from fracmg.coefficients.features.kinds import SMOOTH, Features
 from fracmg.meshing.mesh import Mesh, checked_unknowns, from_widths, power_increments
-from fracmg.meshing.warp import Warp
 from fracmg.support.arrays import Array, Indices
 from fracmg.support.limits import SMALLEST_CELL
 
@@ -36,8 +35,8 @@ _NEARLY_NO_SCALE = 0.999 * NO_SCALE  # exp(log(NO_SCALE)) may fall short by roun
 _GRADING_STEPS = 4  # per unit of q: rounding q lets many pieces share one computed shape
 _HEADROOM = 1000  # over the smallest cell allowed, since the first cell is only estimated
 
-# Widths that sum to 1, from a count, two exponents, and how much of the usual share is graded.
-Shape = Callable[[int, float, float, float], Array]
+# Widths that sum to 1, from a count and two exponents.
+Shape = Callable[[int, float, float], Array]
 
 
 @dataclass(frozen=True)
@@ -47,8 +46,6 @@ class Layout:
     cuts: Array  # the ends of the domain and the features between them
     gradings: Array  # q: the distance from that end grows as the node's number to this power
     scales: Array  # in lengths of the piece; beyond it, the distance grows geometrically
-    warp: Warp | None = None  # crowds the nodes where plumes go
-    emphasis: float = 1.0  # of the gradings: the share of their usual nodes that they get
 
     @classmethod
     def of(cls, features: Features, beta: float, order: float) -> "Layout":
@@ -81,38 +78,22 @@ class Layout:
         """The cells that each piece needs, relative to the others."""
         # Half of the cells go by length, and half to steep gradings and small scales.
         own = np.sqrt(self.gradings).mean(axis=0) + np.log1p(1 / self.scales).sum(axis=0) / 2
-        if self.warp is None:
-            return self.sizes + own / own.sum()
-        # Even spacing across the joints that are not graded.
-        graded = self.emphasis * _GRADED_SHARE * (1 - 1 / self.gradings).mean(axis=0)
-        needs = np.diff(self.warp.share(self.cuts)) / (1 - graded)
-        inner = (self.gradings[0, 1:] > 1).any()
-        return needs + inner * (self.gradings > 1).any(axis=0) * own / own.sum()
-
-    def with_joints(self, places: Array) -> "Layout":
-        """With nodes at `places` too, and no grading towards them."""
-        cuts = merged(
-            [Features.of(self.cuts, SINGULAR), Features.of(places, JUMP)],
-            (self.cuts[0], self.cuts[-1]),
-        ).at
-        old = (np.searchsorted(self.cuts, cuts[:-1], side="right") - 1).clip(max=self.cuts.size - 2)
-        kept = np.array([cuts[:-1] == self.cuts[old], cuts[1:] == self.cuts[old + 1]])
-        scales = np.minimum(
-            self.scales[:, old] * (np.diff(self.cuts)[old] / np.diff(cuts)), NO_SCALE
-        )
-        gradings = np.where(kept, self.gradings[:, old], 1)
-        return replace(self, cuts=cuts, gradings=gradings, scales=np.where(kept, scales, NO_SCALE))
+        return self.sizes + own / own.sum()
 
     def fitted(self, n: int) -> Mesh:
         """The mesh with n unknowns, graded no more steeply than doubles allow."""
-        counts = _shared_out(checked_unknowns(n) + 1, self.needs)
+        counts = shared_out(checked_unknowns(n) + 1, self.needs)
         room = _HEADROOM * SMALLEST_CELL / (self.sizes * self.scales.clip(max=1))
         steepest = np.log(room) / -np.log(np.maximum(2, _GRADED_SHARE * counts / 2))
         gradings = np.minimum(self.gradings, steepest.clip(min=1))
         return replace(self, gradings=gradings).mesh(counts, _powers_and_line)
 
-    def mesh(self, cells: Indices, shape: Shape) -> Mesh:
-        """The mesh with `cells[k]` cells in piece k, whose widths within a piece follow `shape`."""
+    def mesh(self, cells: Indices, shape: Shape | None = None) -> Mesh:
+        """The mesh with `cells[k]` cells in piece k, whose widths within a piece follow `shape`.
+
+        By default that is `smooth_shape`.
+        """
+        shape = shape or smooth_shape
         joints = np.append(0, cells.cumsum())
         widths = np.empty(joints[-1])
         kinds: dict[tuple[int, float, float], list[int]] = {}
@@ -120,31 +101,34 @@ class Layout:
             kinds.setdefault(kind, []).append(piece)
         for (count, q_left, q_right), alike in kinds.items():
             pieces = np.array(alike)
-            shares = shape(count, q_left, q_right, self.emphasis)
+            shares = shape(count, q_left, q_right)
             shares = _stretched(shares, *self.scales[:, pieces, None])
-            if self.warp:
-                shares = self.warp.applied(shares, self.cuts[pieces], self.cuts[pieces + 1])
             widths[joints[pieces, None] + np.arange(count)] = self.sizes[pieces, None] * shares
-        mesh = from_widths(np.maximum(widths, SMALLEST_CELL))
-        return replace(mesh, cuts=self.cuts, joints=joints) if cells.size > 1 else mesh
+        return joined(widths, self.cuts, cells)
 
 
-def _shared_out(total: int, needs: Array) -> Indices:
+def joined(widths: Array, cuts: Array, cells: Indices) -> Mesh:
+    """The mesh with these widths, of which piece k between the `cuts` has `cells[k]`."""
+    mesh = from_widths(widths)
+    return replace(mesh, cuts=cuts, joints=np.append(0, cells.cumsum())) if cells.size > 1 else mesh
+
+
+def shared_out(total: int, needs: Array) -> Indices:
     """Whole numbers of at least 1, in proportion to `needs` as far as that allows."""
     stops = np.rint((total - needs.size) * needs.cumsum() / needs.sum()).astype(int)
     return 1 + np.diff(stops, prepend=0)
 
 
-def _powers_and_line(cells: int, q_left: float, q_right: float, emphasis: float) -> Array:
+def _powers_and_line(cells: int, q_left: float, q_right: float) -> Array:
     """Most nodes as t^q from each end and the rest uniform, joined C¹."""
-    t = np.minimum(2 * np.arange(cells + 1) / cells, 1) / (emphasis * _GRADED_SHARE)
+    t = np.minimum(2 * np.arange(cells + 1) / cells, 1) / _GRADED_SHARE
     uniform = np.diff(np.maximum(t, 1))
     halves = {q: power_increments(np.minimum(t, 1), q) / q + uniform for q in {q_left, q_right}}
     widths = halves[q_left] + halves[q_right][::-1]
     return widths / widths.sum()
 
 
-def smooth_shape(cells: int, q_left: float, q_right: float, emphasis: float) -> Array:
+def smooth_shape(cells: int, q_left: float, q_right: float) -> Array:
     """Widths from the map g with g'(t) ∝ tanh(t / b)^(q_left - 1) tanh((1 - t) / b)^(q_right - 1).
 
     b is the bend. The map is analytic inside the piece and does not depend on `cells`, so doubling
@@ -152,7 +136,7 @@ def smooth_shape(cells: int, q_left: float, q_right: float, emphasis: float) -> 
     """
     # Narrower cells need fewer Gauss points to integrate the map's derivative.
     points, weights = _gauss(12 if cells < 256 else 4 if cells < 4096 else 2)
-    logs = np.log(np.tanh((np.arange(cells) + points[:, None]) / (cells * emphasis * _BEND)))
+    logs = np.log(np.tanh((np.arange(cells) + points[:, None]) / (cells * _BEND)))
     widths = weights @ np.exp((q_left - 1) * logs + (q_right - 1) * logs[::-1, ::-1])
     return widths / widths.sum()
 

@@ -10,7 +10,7 @@ end. A piece is the part of a mesh between two neighbouring features.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -311,3 +311,14 @@ def from_widths(widths: Array) -> Mesh:
 def _sums(widths: Array) -> Array:
     # Extended precision, where there is any, keeps the sum of a million cells right to the bit.
     return np.cumsum(widths, axis=-1, dtype=np.longdouble).astype(float)
+
+
+def halved(mesh: Mesh) -> Mesh:
+    """The mesh on every second node."""
+    kept = np.append(np.arange(0, mesh.n + 1, 2), mesh.n + 1)
+    return Mesh(mesh.x[kept], mesh.r[kept], merge_pairs(mesh.widths), mesh.span)
+
+
+def subdivided(mesh: Mesh, parts: int) -> Mesh:
+    """The mesh with each cell cut into equal parts."""
+    return replace(from_widths(np.repeat(mesh.widths / parts, parts)), span=mesh.span)

@@ -2,8 +2,8 @@
 
 A is the diffusion of `stiffness.py`. T holds the terms that couple only neighbours: advection by
 central differences, the reaction, the loss through a flux end and, in time, a multiple of the mass
-matrix. Row i balances the control volume between the midpoints on each side of node i; an end has
-half a volume. The row of an end that is fixed to a value is zero.
+matrix. Row i is the balance of mass weighted by the hat function of node i, which is 1 there and
+falls linearly to 0 at the next nodes. The row of an end that is fixed to a value is zero.
 
 A vector is an array [..., node], and `Bands` is an array [3, ..., node] of the entries before, on
 and after the diagonal. The axes in between count the lines of a rectangle.
@@ -29,12 +29,11 @@ class LineOperator:
     fixed: tuple[bool, bool]
 
     def __matmul__(self, u: Array) -> Array:
-        flux = self._backward_flux(u)
+        flux = self.stiffness.backward_flux(u[..., 1:] - u[..., :-1])
         rows = np.empty_like(flux, shape=(*flux.shape[:-1], u.shape[-1]))
         np.subtract(flux[..., :-1], flux[..., 1:], out=rows[..., 1:-1])
         rows[..., 0], rows[..., -1] = -flux[..., 0], flux[..., -1]
         if self.bands.size:
-            rows = rows.astype(np.result_type(rows, self.bands), copy=False)
             rows += banded(self.bands, u)
         return without_ends(rows, self.fixed)
 
@@ -53,12 +52,6 @@ class LineOperator:
             before, on, after = self.bands
             product += banded(np.array([np.roll(after, 1), on, np.roll(before, -1)]), rows)
         return product
-
-    def _backward_flux(self, u: Array) -> Array:
-        jumps, product = u[..., 1:] - u[..., :-1], self.stiffness.backward_flux
-        if np.iscomplexobj(u):
-            return product(jumps.real.copy()) + 1j * product(jumps.imag.copy())
-        return product(jumps)
 
 
 def banded(bands: Bands, u: Array) -> Array:
@@ -80,10 +73,16 @@ def column_sums(bands: Bands) -> Array:
     return bands[1] + np.roll(bands[0], -1) + np.roll(bands[2], 1)
 
 
-def weighted_bands(first_halves: Array, second_halves: Array) -> Bands:
-    """∫ c u over each control volume, from ∫ c over the two halves of each cell."""
-    behind, ahead = np.append(0, second_halves), np.append(first_halves, 0)
-    return np.array([behind / 4, 3 * (behind + ahead) / 4, ahead / 4])
+def weighted_bands(falling: Array, rising: Array, fixed: tuple[bool, bool]) -> Bands:
+    """∫ c u φ_i, from the integrals of c times the two hat functions φ of each cell.
+
+    With c = 1 this is the mass matrix, of h/3 and h/6. A fixed end is left out, and its neighbour
+    keeps its row sum, so that a jump of the boundary value needs no derivative in time.
+    """
+    coupling = bordered((falling + rising) / 6)
+    coupling[1], coupling[-2] = coupling[1] * (not fixed[0]), coupling[-2] * (not fixed[1])
+    sums = np.append(falling, 0) + np.append(0, rising)
+    return np.array([coupling[:-1], sums - coupling[:-1] - coupling[1:], coupling[1:]])
 
 
 def advection_bands(velocity: Array) -> Bands:
@@ -106,6 +105,7 @@ class Direction:
     velocity: Array | None  # at the midpoints; None if there is no advection
     flux_matrix: Product
     fixed: tuple[bool, bool] = (True, True)
+    leaks: Array | None = None  # [..., side]: what leaves through each end for a unit u there
 
     @cached_property
     def volumes(self) -> Array:
@@ -113,10 +113,26 @@ class Direction:
         padded = bordered(self.length * self.scheme.widths)
         return (padded[1:] + padded[:-1]) / 2
 
-    @property
+    @cached_property
     def mass(self) -> Bands:
-        """M, whose row i integrates the piecewise linear u over control volume i."""
-        return weighted_bands(*[self.length * self.scheme.widths / 2] * 2)
+        """M. In the paper's scheme, which has it only across lines, it is the diagonal alone."""
+        halves = self.length * self.scheme.widths / 2
+        return (
+            weighted_bands(halves, halves, self.fixed)
+            if self.scheme.averaged
+            else self.volumes[None]
+        )
+
+    @cached_property
+    def bands(self) -> Bands:
+        """Advection and the leaks; empty if there are none."""
+        if self.velocity is None and self.leaks is None:
+            return np.zeros((0, 1, 1))
+        still = np.zeros((1, self.scheme.n + 1)[-self.scheme.diffusivity.ndim :])
+        bands = advection_bands(still if self.velocity is None else self.velocity)
+        if self.leaks is not None:
+            bands[1][..., [0, -1]] += self.leaks
+        return bands
 
     @property
     def peclet(self) -> Array:
@@ -125,8 +141,7 @@ class Direction:
         return speed * scheme.widths ** (1 - scheme.beta) / scheme.diffusivity
 
     def lines(self, part: slice = slice(None)) -> LineOperator:
+        """The operator along the axis, on some of the lines."""
         scheme = replace(self.scheme, diffusivity=rows_of(self.scheme.diffusivity, part))
-        bands = np.zeros((0, 1, 1))
-        if self.velocity is not None:
-            bands = advection_bands(rows_of(self.velocity, part))
+        bands = self.bands if self.bands.shape[1] == 1 else self.bands[:, part]
         return LineOperator(Stiffness(scheme, self.flux_matrix), bands, self.fixed)

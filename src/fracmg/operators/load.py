@@ -1,55 +1,56 @@
-"""Loads: a coefficient integrated over the control volume of each node.
+"""Loads: a coefficient's integral for each node.
 
-The result has an entry for every node, the ends included, and one array axis for each axis of the
-mesh. A node that is fixed to a value gets zero. A point mass goes to the volume that holds it.
+The paper's scheme integrates over the node's control volume, and gives a point mass to the volume
+that holds it. Galerkin's integrates against the node's hat function, so that a point mass is
+shared between two nodes and moves smoothly from one to the next. A load has an entry for every
+node, the ends included, and one array axis for each axis of the mesh.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from fracmg.coefficients.coefficient import Coefficient
+from fracmg.coefficients.coefficient import Coefficient, Interval
 from fracmg.coefficients.features.kinds import Features
 from fracmg.coefficients.features.sections import Chart
-from fracmg.meshing.mesh import Mesh, middles_of
-from fracmg.operators.quadrature import gauss_rule, integrate, masses_between
-from fracmg.operators.rectangle import without_edges
+from fracmg.meshing.mesh import Mesh, locate, middles_of, nodes_of
+from fracmg.operators.quadrature import gauss_rule, hat_integrals, integrate, masses_between
 from fracmg.operators.stiffness import bordered
-from fracmg.problem.equation import Equation
 from fracmg.support.arrays import Array, chunks
 from fracmg.support.limits import SMALLEST_CELL
 from fracmg.support.points import Points
 from fracmg.support.threads import in_parallel
 
 QUADRATURES = ("gauss", "midpoint")
-_OFF_AXIS_PARTS = 4  # of a control volume along each axis, where a jump cuts across it
+HATS = "hats"  # Galerkin's rule, which takes the place of "gauss" in that scheme
+_OFF_AXIS_PARTS = 4  # of a cell along each axis, where a jump cuts across it
 
 
 def load_of(
-    source: Coefficient,
-    chart: Chart,
-    meshes: Sequence[Mesh],
-    fixed: tuple[bool, bool],
-    quadrature: str = "gauss",
+    source: Coefficient, chart: Chart, meshes: Sequence[Mesh], fixed: tuple[bool, bool], rule: str
 ) -> Array:
-    """`chart` must hold the source's features. `fixed` tells which ends of a line have values."""
+    """`chart` must hold the source's features. The `fixed` ends of a line get zero."""
+    if source.is_zero:
+        return np.zeros([mesh.n + 2 for mesh in meshes])
     if len(meshes) == 2:
-        return _on_a_rectangle(source, chart, meshes)
+        return _on_a_rectangle(source, chart, meshes, rule)
     (mesh,), (features,), (domain,) = meshes, chart.features, source.domain
-    load = bordered(_between_midpoints(source, features, mesh, quadrature))
-    for side in np.flatnonzero(np.logical_not(fixed)):
-        half = (1 - 2 * side) * (domain[1] - domain[0]) * mesh.widths[[-side]] / 2
-        edges = [Points(np.array([domain[side]]), offset) for offset in (np.zeros(1), half)]
-        load[-side] = integrate(source, features, *edges[:: 1 - 2 * side])[0]
-        if not np.isfinite(load[-side]):
-            raise ValueError(f"{source.field} must be integrable up to an end that has no value")
+    if rule == HATS:
+        falling, rising = hat_integrals(source, features, nodes_of(mesh, domain))
+        load = np.append(falling, 0) + np.append(0, rising)
+    else:
+        load = bordered(_between_midpoints(source, features, mesh, rule))
+    for side, is_fixed in enumerate(fixed):
+        if is_fixed:
+            load[-side] = 0
+        elif rule != HATS:
+            half = (1 - 2 * side) * (domain[1] - domain[0]) * mesh.widths[[-side]] / 2
+            edges = [Points(np.array([domain[side]]), offset) for offset in (np.zeros(1), half)]
+            load[-side] = integrate(source, features, *edges[:: 1 - 2 * side])[0]
+    if not np.isfinite(load[[0, -1]]).all():
+        raise ValueError(f"{source.field} must be integrable up to an end that has no value")
     return load
-
-
-def source_load(equation: Equation, meshes: Sequence[Mesh], quadrature: str, time: float) -> Array:
-    source, chart = equation.source.fixing(t=time), equation.source_chart
-    chart = equation.chart_now(source) if chart.moving else chart
-    return load_of(source, chart, meshes, equation.fixed[0], quadrature)
 
 
 def _between_midpoints(source: Coefficient, features: Features, mesh: Mesh, rule: str) -> Array:
@@ -65,24 +66,41 @@ def _between_midpoints(source: Coefficient, features: Features, mesh: Mesh, rule
     return source(centres) * volumes + masses_between(source, starts, ends)
 
 
-def _on_a_rectangle(source: Coefficient, chart: Chart, meshes: Sequence[Mesh]) -> Array:
+def _on_a_rectangle(source: Coefficient, chart: Chart, meshes: Sequence[Mesh], rule: str) -> Array:
     """By the product of a fixed rule for each axis."""
-    middles = list(map(middles_of, meshes, source.domain))
-    parts = _OFF_AXIS_PARTS if chart.is_curved else 1
-    (x, by_x), (y, by_y) = (
-        gauss_rule(features, edges.pick(slice(-1)), edges.pick(slice(1, None)), parts)
-        for features, edges in zip(chart.features, middles, strict=True)
-    )
+    points, by_point, by_mass = [], [], []
+    for axis, (mesh, side) in enumerate(zip(meshes, source.domain, strict=True)):
+        edges = (nodes_of if rule == HATS else middles_of)(mesh, side)
+        intervals = edges.pick(slice(-1)), edges.pick(slice(1, None))
+        parts = _OFF_AXIS_PARTS if chart.is_curved else 1
+        along, weights, _ = gauss_rule(chart.features[axis], *intervals, parts)
+        points.append(along)
+        by_point.append(_shared_out(mesh, side, along, weights, rule))
+        by_mass.append(_shared_out(mesh, side, Points.at(source.masses.at[:, axis]), 1, rule))
+    x, y = points
 
     def along_y(part: slice) -> Array:
-        return np.broadcast_to(source(x.pick(part), y), (x.base[part].size, y.base.size)) @ by_y.T
+        values = np.broadcast_to(source(x.pick(part), y), (x.base[part].size, y.base.size))
+        return values @ by_point[1].T
 
     pieces = chunks(x.base.size, y.base.size // 2 + 1)
     rows = in_parallel(along_y, pieces) if source.is_thread_safe else list(map(along_y, pieces))
-    load = np.pad(by_x @ np.concatenate(rows), 1)
-    nodes = [np.searchsorted(middles[k].key(), source.masses.at[:, k]) for k in (0, 1)]
-    np.add.at(load, tuple(nodes), source.masses.weights)
-    return without_edges(load)
+    load = by_point[0] @ np.concatenate(rows)
+    if source.masses.weights.size:
+        load += (by_mass[0].toarray() * source.masses.weights) @ by_mass[1].toarray().T
+    return load
+
+
+def _shared_out(
+    mesh: Mesh, domain: Interval, points: Points, weights: Array | float, rule: str
+) -> csr_array:
+    """[node, point]: the part of each point's weight that goes to each node."""
+    nodes = nodes_of(mesh, domain)
+    cells, shares = locate(nodes, nodes.key(), points)
+    shares = shares if rule == HATS else (shares > 0.5) * 1.0
+    entries = np.append((1 - shares) * weights, shares * weights)
+    where = np.append(cells, cells + 1), np.tile(np.arange(cells.size), 2)
+    return csr_array((entries, where), (mesh.n + 2, cells.size))
 
 
 def regroup_load(load: Array, widths: Array, group: int) -> Array:

@@ -10,11 +10,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import roots_legendre
 
 from fracmg.coefficients.coefficient import Coefficient
 from fracmg.coefficients.features.kinds import SINGULAR, Features
+from fracmg.meshing.mesh import locate
 from fracmg.support.arrays import Array, Indices, chunks
 from fracmg.support.points import Points, runs
 from fracmg.support.threads import in_parallel
@@ -25,15 +25,15 @@ _POINTS = np.array([0, 0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15), 1])[:,
 _GAUSS = np.array([0, 5, 8, 5, 0]) / 18
 _SIMPSON = np.array([1, 0, 4, 0, 1]) / 6
 _TOLERANCE = 2e-8  # for Simpson's rule; Gauss's error is then far smaller
-_NEGLIGIBLE = 1e-4  # of the mean piece
-_PARTS = np.arange(16)
-_ROUNDS = 40
-_SPLITS_PER_ROUND = 512  # and more for each feature; bounds the work on a source that is all rough
+_NEGLIGIBLE = 1e-4  # of the mean piece: smaller ones need no relative accuracy of their own
+_PARTS = np.arange(16)  # of a split: many at once, since each round has a fixed cost
+_ROUNDS = 40  # enough to reach from a piece down to its tail
+_SPLITS_PER_ROUND, _SPLITS_PER_FEATURE = 512, 64  # bound the work on a source that is all rough
 _FINEST_SPLIT = 1e-11  # of the distance to the base: below this, x stops resolving the parts
 _TAIL = 1e-20  # of a piece that starts at a feature: this share is integrated as a power law
 _PEAK_CUTS = np.outer([-1, 1], 2.0 ** np.arange(-1, 4)).ravel()  # in widths
-_RUNGS_TO_A_POLE = 60
-_POLE_SHARE = 1e-4
+_RUNGS_TO_A_POLE = 60  # halvings in a fixed rule, which leave 1e-18 of the piece
+_POLE_SHARE = 1e-4  # of the whole integral: an error this large that no split cures is a pole
 _END_ZONE = 1e-6  # a pole at an end need not be integrable: the solution is pinned there
 
 
@@ -45,21 +45,44 @@ class Pieces(NamedTuple):
     width: Array
 
 
+class Rule(NamedTuple):
+    """A fixed quadrature rule: flat arrays with an entry for each of its points."""
+
+    points: Points
+    weights: Array
+    owners: Indices  # the interval that it lies in
+
+
 def integrate(integrand: Coefficient, features: Features, starts: Points, ends: Points) -> Array:
     """From each start to its end, point masses included. `features` must hold the integrand's."""
-    pieces, owners = _cut(features, starts, ends)
-    tails = _take_tails(integrand, pieces)
-    values = _refined(integrand, pieces, _SPLITS_PER_ROUND + 64 * features.at.size)
-    values[tails[0]] += tails[1]
+    _, owners, (values, _) = _by_piece(integrand, features, starts, ends)
     if owners is not None:
         values = np.bincount(owners, values, starts.base.size).astype(float, copy=False)
     return values + masses_between(integrand, starts, ends) if integrand.masses.at.size else values
 
 
-def gauss_rule(
-    features: Features, starts: Points, ends: Points, parts: int
-) -> tuple[Points, csr_array]:
-    """A fixed rule for one axis of a rectangle: its points, and their weights for each interval."""
+def hat_integrals(integrand: Coefficient, features: Features, nodes: Points) -> Array:
+    """[2, cell]: the integrals times the hat function that falls across a cell, and that rises."""
+    starts, ends = nodes.pick(slice(-1)), nodes.pick(slice(1, None))
+    pieces, owners, (values, moments) = _by_piece(integrand, features, starts, ends)
+    owners = np.arange(values.size) if owners is None else owners
+    origins, widths = Points(pieces.base, pieces.offset), ends.minus(starts)
+    at, weights = integrand.masses.at[:, 0], integrand.masses.weights
+    cells, shares = locate(nodes, nodes.key(), Points.at(at))
+    integrals = []
+    for distances, sign, share in (
+        (ends.pick(owners).minus(origins), -1, 1 - shares),
+        (origins.minus(starts.pick(owners)), 1, shares),
+    ):
+        # The hat that is zero at a pole does not feel its infinite integral.
+        weighted = distances * np.where(distances == 0, 0, values) + sign * moments
+        smooth = np.bincount(owners, weighted, widths.size) / widths
+        integrals.append(smooth + np.bincount(cells, weights * share, widths.size))
+    return np.array(integrals)
+
+
+def gauss_rule(features: Features, starts: Points, ends: Points, parts: int = 1) -> Rule:
+    """Cut at the features, with `parts` equal parts in each piece, and a ladder towards a pole."""
     pieces, owners = _cut(features, starts, ends)
     owners = np.arange(pieces.base.size) if owners is None else owners
     poles = features.at[1:-1][features.order[1:-1] == SINGULAR]
@@ -70,9 +93,21 @@ def gauss_rule(
     nodes, weights = roots_legendre(3 if poles.size else 2)
     base, offset, width = (array[index, None] for array in pieces)
     offsets = offset + width * (low[:, None] + share[:, None] * (nodes + 1) / 2)
-    sizes, rows = np.abs(width) * share[:, None] * weights / 2, owners[index].repeat(nodes.size)
-    matrix = csr_array((sizes.ravel(), (rows, np.arange(rows.size))), (starts.base.size, rows.size))
-    return Points(base.repeat(nodes.size), offsets.ravel()), matrix
+    sizes = np.abs(width) * share[:, None] * weights / 2
+    points = Points(base.repeat(nodes.size), offsets.ravel())
+    return Rule(points, sizes.ravel(), owners[index].repeat(nodes.size))
+
+
+def _by_piece(
+    integrand: Coefficient, features: Features, starts: Points, ends: Points
+) -> tuple[Pieces, Indices | None, Array]:
+    """The pieces, their owners, and [2, piece]: ∫ f, and ∫ f (x - the piece's start)."""
+    pieces, owners = _cut(features, starts, ends)
+    touching, tails = _take_tails(integrand, pieces)
+    totals = _refined(integrand, pieces, _SPLITS_PER_ROUND + _SPLITS_PER_FEATURE * features.at.size)
+    totals[0, touching] += tails
+    pieces.offset[touching] = 0
+    return pieces, owners, totals
 
 
 def masses_between(integrand: Coefficient, starts: Points, ends: Points) -> Array:
@@ -139,8 +174,8 @@ def _take_tails(integrand: Coefficient, pieces: Pieces) -> tuple[Indices, Array]
 
 
 def _refined(integrand: Coefficient, pieces: Pieces, most_splits: int) -> Array:
-    values, errors, sizes = _estimate(integrand, pieces)
-    totals, owners = values.copy(), np.arange(values.size)
+    values, moments, errors, sizes = _estimate(integrand, pieces)
+    totals, owners, origins = np.array([values, moments]), np.arange(values.size), pieces.offset
     inner = _is_inner(integrand, pieces.base + pieces.offset)
     scale = sizes + _NEGLIGIBLE * sizes.sum(where=inner) / max(1, sizes.size) + np.finfo(float).tiny
     for _ in range(_ROUNDS):
@@ -156,10 +191,11 @@ def _refined(integrand: Coefficient, pieces: Pieces, most_splits: int) -> Array:
         if (rough := rough[~too_fine]).size == 0:
             break
         rough = rough[excess[rough].argsort(kind="stable")[-most_splits:]]
-        np.subtract.at(totals, owners[rough], values[rough])
+        np.subtract.at(totals.T, owners[rough], np.transpose([values[rough], moments[rough]]))
         pieces, owners = _split(pieces, rough), np.repeat(owners[rough], _PARTS.size)
-        values, errors, sizes = _estimate(integrand, pieces)
-        np.add.at(totals, owners, values)
+        values, moments, errors, sizes = _estimate(integrand, pieces)
+        moments += (pieces.offset - origins[owners]) * values
+        np.add.at(totals.T, owners, np.transpose([values, moments]))
         np.maximum.at(scale, owners, sizes)
     return totals
 
@@ -183,8 +219,8 @@ def _split(pieces: Pieces, chosen: Indices) -> Pieces:
 
 
 def _estimate(integrand: Coefficient, pieces: Pieces) -> Array:
-    """For each piece: its integral, a bound of the error, and the integral of |f|."""
-    results = np.empty((3, pieces.base.size))
+    """For each piece: its integral, its moment about its start, a bound of the error, and the integral of |f|."""
+    results = np.empty((4, pieces.base.size))
 
     def fill(part: slice) -> None:
         base, offset, width = (array[part] for array in pieces)
@@ -195,7 +231,12 @@ def _estimate(integrand: Coefficient, pieces: Pieces) -> Array:
             faulty = ((~np.isfinite(f)).sum(axis=0) > 1) & (width != 0)
             integrand(points.pick(np.tile(faulty, _POINTS.size)))
             f[~np.isfinite(f)] = 0
-        sums = [_GAUSS @ f, np.abs((_GAUSS - _SIMPSON) @ f), _GAUSS @ np.abs(f)]
+        sums = [
+            _GAUSS @ f,
+            width * (_GAUSS * _POINTS[:, 0] @ f),
+            np.abs((_GAUSS - _SIMPSON) @ f),
+            _GAUSS @ np.abs(f),
+        ]
         results[:, part] = np.abs(width) * np.array(sums)
 
     parts = chunks(pieces.base.size, 4 * _POINTS.size)

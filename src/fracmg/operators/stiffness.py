@@ -3,7 +3,7 @@
 The mesh has n + 1 cells and n inner nodes. The jumps v = diff([0, u, 0]) of the inner values u
 across the cells give the flux q = -K W v at the cell midpoints, where W is the flux matrix of
 `kernel`. Row i of A u is the net flux out of the control volume between the midpoints on either
-side of node i:
+side of node i (with averaged fluxes, the balance weighted by that node's hat function):
 
     A u = diff(q) = -diff(K W diff([0, u, 0])).
 
@@ -18,7 +18,7 @@ from typing import Protocol
 import numpy as np
 
 from fracmg.meshing.mesh import merge_pairs
-from fracmg.operators.kernel import flux_diagonals, flux_rows
+from fracmg.operators.kernel import Kernel, flux_diagonals, flux_rows
 from fracmg.operators.products.multipole import TERMS, MultipoleMatrix, compress
 from fracmg.support.arrays import Array
 
@@ -40,6 +40,11 @@ class Scheme:
     diffusivity: Array
     beta: float
     gamma: float
+    averaged: bool = False  # whether fluxes and K are means over the cells; see `kernel`
+
+    @property
+    def kernel(self) -> Kernel:
+        return Kernel(self.beta, self.gamma, self.averaged)
 
     @property
     def n(self) -> int:
@@ -69,7 +74,7 @@ class Scheme:
         return replace(self, widths=widths, diffusivity=diffusivity)
 
     def dense_flux(self) -> Array:
-        return flux_rows(self.widths, self.beta, self.gamma, 0, self.widths.size)
+        return flux_rows(self.widths, self.kernel, 0, self.widths.size)
 
     def toarray(self) -> Array:
         return stiffness_block(self.diffusivity, self.dense_flux())
@@ -79,7 +84,7 @@ class Scheme:
 
         With `ends`, the two end nodes have rows and columns too.
         """
-        flux = flux_diagonals(self.widths, self.beta, self.gamma, reach + 1)
+        flux = flux_diagonals(self.widths, self.kernel, reach + 1)
         diffusivity = self.diffusivity
         if ends:
             flux, diffusivity = {k: bordered(w) for k, w in flux.items()}, bordered(diffusivity)
@@ -133,7 +138,7 @@ class Stiffness:
         matrix = self.flux_matrix
         if not isinstance(matrix, MultipoleMatrix):
             return self
-        return Stiffness(self.scheme, MultipoleMatrix(matrix.near, matrix.far.truncated(terms)))
+        return Stiffness(self.scheme, replace(matrix, far=matrix.far.truncated(terms)))
 
 
 def assemble_stiffness(
@@ -142,7 +147,7 @@ def assemble_stiffness(
     """Assemble W densely up to `dense_up_to` unknowns, and in multipole form above that."""
     if scheme.n <= dense_up_to:
         return Stiffness(scheme, scheme.dense_flux())
-    return Stiffness(scheme, compress(scheme.widths, scheme.beta, scheme.gamma, terms))
+    return Stiffness(scheme, compress(scheme.widths, scheme.kernel, terms))
 
 
 def bordered(array: Array) -> Array:

@@ -5,20 +5,21 @@ the mass matrix, L the operator and b the load with the inflows. A node at an en
 *fixed*: its rows of L and b are zero, and u holds the value there. The others are *free*.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from fracmg.coefficients.coefficient import Coefficient
+from fracmg.coefficients.coefficient import Box, Coefficient
+from fracmg.coefficients.features.sections import Chart
 from fracmg.meshing.mesh import Mesh, nodes_of
 from fracmg.operators.line import Direction, LineOperator, banded, without_ends
-from fracmg.operators.load import source_load
+from fracmg.operators.load import HATS, load_of
 from fracmg.operators.rectangle import RectangleOperator
-from fracmg.operators.stiffness import Stiffness
-from fracmg.problem.equation import Equation
-from fracmg.problem.problems import AnyProblem
+from fracmg.operators.stiffness import Stiffness, bordered
+from fracmg.problem.equation import Equation, Supply
+from fracmg.problem.problems import AXES, AnyProblem
 from fracmg.support.arrays import Array, Map
 from fracmg.support.points import Points
 
@@ -44,11 +45,9 @@ class System:
     equation: Equation
     meshes: tuple[Mesh, ...]
     directions: tuple[Direction, ...]
-    nodal_load: Array  # of the source; at the last time, if it varies
-    losses: Array | None = (
-        None  # by reaction and through the ends: bands, or a rectangle's diagonal
-    )
+    reaction: Array | None = None  # ∫ c u φ as the bands of a line, or c at a rectangle's nodes
     quadrature: str = "gauss"
+    stored_load: Array | None = None  # a line's `load`, if it comes from the cache
 
     @property
     def problem(self) -> AnyProblem:
@@ -64,22 +63,34 @@ class System:
 
     @property
     def rhs(self) -> Array:
-        rhs, values = self.forcing()
+        rhs, values = self.forcing
         return (rhs - self.line @ values)[self.line.free]
 
     @cached_property
     def line(self) -> LineOperator:
         """L on a line."""
         lines = self.directions[0].lines()
-        return lines if self.losses is None else lines.plus(self.losses)
+        return lines if self.reaction is None else lines.plus(self.reaction)
 
     @cached_property
     def matrix(self) -> Operator:
         """L."""
         if len(self.directions) == 1:
             return self.line
-        diagonal = np.zeros((1, 1)) if self.losses is None else self.losses
-        return RectangleOperator((self.directions[0], self.directions[1]), diagonal)
+        rate = np.zeros((1, 1)) if self.reaction is None else self.reaction
+        return RectangleOperator((self.directions[0], self.directions[1]), rate)
+
+    def shifted(self, shift: float) -> Operator:
+        """σ M + L."""
+        if isinstance(self.matrix, RectangleOperator):
+            return self.matrix.shifted(shift)
+        return self.matrix.plus(shift * self.directions[0].mass)
+
+    def mass(self, u: Array) -> Array:
+        """M u."""
+        if isinstance(self.matrix, RectangleOperator):
+            return self.matrix.mass(u)
+        return banded(self.directions[0].mass, u)
 
     @cached_property
     def volumes(self) -> Array:
@@ -87,34 +98,71 @@ class System:
         return reduce(np.multiply.outer, [direction.volumes for direction in self.directions])
 
     @cached_property
-    def mass_term(self) -> Array:
-        """M, in the form that the operator's `plus` takes. On a rectangle it is lumped."""
-        return self.directions[0].mass if len(self.directions) == 1 else self.volumes
+    def losses(self) -> Array:
+        """The mass that a unit u at each node loses in a unit of time, by reaction and leaks."""
+        losses = np.zeros_like(self.volumes)
+        if self.reaction is not None:
+            losses += (
+                self.reaction.sum(axis=0) if losses.ndim == 1 else self.reaction * self.volumes
+            )
+        for axis, direction in enumerate(self.directions):
+            if direction.leaks is not None:
+                lengths = self.directions[1 - axis].volumes[:, None] if losses.ndim == 2 else 1
+                np.moveaxis(losses, axis, -1)[..., [0, -1]] += direction.leaks * lengths
+        return losses
 
-    def mass(self, u: Array) -> Array:
-        """M u."""
-        return banded(self.mass_term, u) if len(self.directions) == 1 else self.mass_term * u
+    @property
+    def is_closed(self) -> bool:
+        """Whether no node is fixed. The sum of all rows of L u is then `losses` · u."""
+        return not np.any(self.equation.fixed)
 
     def free(self, rows: Array) -> Array:
         """`rows`, with those of the fixed nodes set to zero in place."""
         for axis, fixed in enumerate(self.equation.fixed):
-            without_ends(np.moveaxis(rows, axis, -1), fixed)
+            without_ends(np.moveaxis(rows, axis - len(self.meshes), -1), fixed)
         return rows
 
-    def forcing(self, time: float = 0) -> tuple[Array, Array]:
-        """b, and a u that is zero but for the values at the fixed nodes."""
-        rhs = self.nodal_load.copy()
-        if self.equation.source.varies_in_time:
-            rhs = source_load(self.equation, self.meshes, self.quadrature, time)
-        values = np.zeros_like(rhs)
-        for axis, ends in enumerate(self.equation.ends):
-            for side, end in enumerate(ends):
-                data = self._on_end(end.data, axis, side, time)
-                if end.is_value:
-                    np.moveaxis(values, axis, 0)[-side] = data
-                else:
-                    np.moveaxis(rhs, axis, 0)[-side] += data
-        return rhs, values
+    @cached_property
+    def forcing(self) -> tuple[Array, Array]:
+        """For a steady system: b, and a u that is zero but for the values at the fixed nodes."""
+        total = np.zeros((2, *(mesh.n + 2 for mesh in self.meshes)))
+        for supply in self.equation.supplies:
+            is_stored = self.stored_load is not None and not supply.end
+            self.add(total, supply, bordered(self.load) if is_stored else self.sample(supply, 0))
+        return total[0], total[1]
+
+    def sample(self, supply: Supply, time: float, rule: str = "") -> Array:
+        """The load of a supply's factor in space, or at an end its load or its values along it."""
+        space, equation = supply.part.space, self.equation
+        is_galerkin = self.quadrature == "gauss" and not equation.is_diffusion
+        rule, frame = rule or (HATS if is_galerkin else self.quadrature), space.fixing(t=time)
+        if not supply.end:
+            chart = Chart(equation.features) if equation.is_pure_diffusion else None
+            chart = chart or equation.chart_at(space, time)
+            return load_of(frame, chart, self.meshes, equation.fixed[0], rule)
+        axis, side = supply.end
+        is_value, other = equation.ends[axis][side].is_value, axis - 1
+        if space.constant is not None:
+            spread = len(self.meshes) == 2 and not is_value
+            return space.constant * (self.directions[other].volumes if spread else np.ones(()))
+        if is_value:
+            return values_on_edge(frame, self.meshes, equation.domain, axis, side)
+        chart = equation.chart_at(space, time)
+        return load_of(frame, chart, [self.meshes[other]], equation.fixed[other], rule)
+
+    def add(self, forcing: Array, supply: Supply, sample: Array) -> None:
+        """Add a supply's `sample` to `forcing`, an array [2, nodes...] of b and the fixed values."""
+        if not supply.end:
+            forcing[0] += sample
+        elif self.equation.ends[supply.end[0]][supply.end[1]].is_value:
+            axis, side = supply.end
+            shares = np.ones(np.delete(forcing.shape[1:], axis))
+            if shares.ndim:  # a corner between two values takes their mean
+                shares[[0, -1]] -= np.multiply(self.equation.fixed[1 - axis], 0.5)
+            np.moveaxis(forcing[1], axis, 0)[-side] += shares * sample
+        else:
+            np.moveaxis(forcing[0], supply.end[0], 0)[-supply.end[1]] += sample
+        self.free(forcing[0])
 
     @property
     def stiffness(self) -> Stiffness:
@@ -124,7 +172,7 @@ class System:
     @property
     def load(self) -> Array:
         """That of a line's inner nodes."""
-        return self.nodal_load[1:-1]
+        return self.forcing[0][1:-1] if self.stored_load is None else self.stored_load
 
     @property
     def end_values(self) -> tuple[float, float]:
@@ -137,15 +185,6 @@ class System:
         jumps[0], jumps[-1] = value - self.end_values[0], self.end_values[1] - value
         return self.load - np.diff(self.stiffness.flux(jumps))
 
-    def _on_end(self, data: Coefficient, axis: int, side: int, time: float) -> float | Array:
-        if data.constant is not None:
-            return data.constant
-        if data.axes == ("t",):
-            return data(Points(np.zeros(1), np.array([time])))[0]
-        points = list(map(beside_nodes, self.meshes, data.domain))
-        points[axis] = points[axis].pick([-side])
-        return data.fixing(t=time)(*points).ravel()
-
     def __repr__(self) -> str:
         beta, gamma = self.equation.beta[0], self.equation.gamma[0]
         return f"System(n={self.mesh.n}, beta={beta:g}, gamma={gamma:g})"
@@ -156,6 +195,19 @@ def beside_nodes(mesh: Mesh, domain: tuple[float, float]) -> Points:
     base, offset = nodes_of(mesh, domain)
     tiny = 1e-290 * (domain[1] - domain[0])  # below the smallest cell
     return Points(base, np.where(offset == 0, np.where(base == domain[1], -tiny, tiny), offset))
+
+
+def values_on_edge(
+    data: Coefficient, meshes: tuple[Mesh, ...], domain: Box, axis: int, side: int
+) -> Array:
+    """On the edge itself; where that gives no number, as x log x does, the limit from inside."""
+    points = list(map(beside_nodes, meshes, domain))
+    values = data(points[1 - axis], finite=False)
+    if np.isfinite(values).all():
+        return values
+    points[axis] = points[axis].pick([-side])
+    inside = replace(data, axes=AXES, domain=domain)(*points).ravel()
+    return np.where(np.isfinite(values), values, inside)
 
 
 def on_free_nodes(line: LineOperator, *products: Map) -> LinearOperator:

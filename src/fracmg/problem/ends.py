@@ -15,7 +15,8 @@ class Flux:
     Parameters
     ----------
     inflow : number, formula, Table or function
-        What enters in a unit of time, by advection and dispersion together. It may depend on t.
+        What enters in a unit of time, by advection and dispersion together. It may depend on t,
+        and `delta(t - t0)` injects a mass. On a rectangle it is per length of the edge.
     transfer : number or formula
         The rate at which u itself leaks out. It is at least 0, and the same at all times.
     """
@@ -39,3 +40,4 @@ class End(NamedTuple):
     is_value: bool
     transfer: float = 0.0
     is_outflow: bool = False
+    is_far: bool = False  # the cut that stands in for an infinite end

@@ -1,24 +1,31 @@
 """Problems as users state them, on a line and on a rectangle, and the checks of their fields."""
 
 import dataclasses
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
 from fracmg.coefficients.coefficient import Box, Coefficient, CoefficientLike, Interval
-from fracmg.coefficients.formula import checked_parameters, name_in_formulas, parse_formula
-from fracmg.coefficients.functions import needs_time, warn_of_a_default_r
+from fracmg.coefficients.formula import (
+    Formula,
+    checked_parameters,
+    evaluate,
+    name_in_formulas,
+    parse_formula,
+)
+from fracmg.coefficients.functions import lone_argument, needs_time, warn_of_a_default_r
 from fracmg.coefficients.table import Table, is_series
 from fracmg.problem.ends import Boundary, End, Flux, Outflow
 from fracmg.support import checks
 
 AXES = ("x", "y")
-SIDES = ("left", "right")
+SIDES = (("left", "right"), ("bottom", "top"))  # [axis][side]
 PER_AXIS = ("beta", "gamma", "diffusivity", "velocity")
 _COEFFICIENTS = ("source", "diffusivity", "exact", "velocity", "reaction", "initial")
-_OF_TIME = ("source", "exact", "boundary")
+_OF_TIME = ("source", "exact")
 _SOME_TIME = 0.7310585786  # at which a coefficient is checked; no formula singles it out
 
 Value = TypeVar("Value")
@@ -35,17 +42,18 @@ class Problem:
     Parameters
     ----------
     beta : float
-        β, with 0 < β < 1. The derivative has the order α = 2 - β.
+        β, with 0 ≤ β < 1. The derivative has the order α = 2 - β, so 0 is ordinary dispersion.
     gamma : float
         γ, from 0 to 1: the weight of the left integral. The skewness is 2γ - 1.
     source : coefficient
-        f. It may depend on t, and hold point sources such as `delta(x - 0.3)`.
+        f. It may depend on t, and hold point sources such as `delta(x - 0.3)` and injections such
+        as `delta(x - 0.3) * delta(t - 2)`.
     diffusivity : coefficient
         K, which must be positive. It may jump.
     left, right : number, formula, Table, function, Flux or Outflow
         The value of u at that end, which may depend on t, or a condition on the flux.
     domain : pair of floats
-        The two ends.
+        The two ends. In time either may be infinite, and then needs no condition.
     exact : coefficient, optional
         u, if it is known. It serves only to measure errors.
     velocity : coefficient
@@ -79,11 +87,11 @@ class Problem:
         domain = checks.interval("domain", self.domain)
         _settle(
             self,
-            beta=checks.fraction("beta", self.beta),
+            beta=checks.order("beta", self.beta),
             gamma=checks.fraction("gamma", self.gamma, closed=True),
             domain=domain,
             breakpoints=_checked_places(self.breakpoints, domain),
-            **{side: _checked_end(side, getattr(self, side)) for side in SIDES},
+            **{side: _checked_end(side, getattr(self, side)) for side in SIDES[0]},
         )
         for field in _COEFFICIENTS:
             if callable(given := getattr(self, field)):
@@ -106,10 +114,10 @@ class Problem2D:
         f. It may depend on t, and hold point sources such as `delta(x - 1) * delta(y - 2)`.
     diffusivity : coefficient or pair of coefficients
         Kx and Ky, which must be positive.
-    boundary : coefficient
-        u on the edges. It may depend on t.
+    boundary : coefficient, Flux or Outflow
+        The condition on each edge that is not named: u there, which may depend on t, or a flux.
     domain : pair of pairs of floats
-        The two ends along x, and those along y.
+        The two ends along x, and those along y. In time any of them may be infinite.
     exact : coefficient, optional
         u, if it is known. It serves only to measure errors.
     velocity : coefficient or pair of coefficients
@@ -122,13 +130,16 @@ class Problem2D:
         For each axis, places where a Python function changes too narrowly for a scan to see.
     parameters : mapping of names to floats, optional
         Named numbers for the formulas.
+    left, right, bottom, top : coefficient, Flux or Outflow, optional
+        The condition on the edge of the least or the greatest x, or of the least or the greatest
+        y. As at the end of a line, a `Table` runs over t.
     """
 
     beta: float | tuple[float, float]
     gamma: float | tuple[float, float] = 0.5
     source: CoefficientLike = 0
     diffusivity: CoefficientLike | tuple[CoefficientLike, CoefficientLike] = 1
-    boundary: CoefficientLike = 0
+    boundary: Boundary = 0
     domain: tuple[Interval, Interval] = ((0, 1), (0, 1))
     exact: CoefficientLike | None = None
     _: KW_ONLY
@@ -137,24 +148,26 @@ class Problem2D:
     initial: CoefficientLike = 0
     breakpoints: tuple[Sequence[float], Sequence[float]] = ((), ())
     parameters: Mapping[str, float] | None = dataclasses.field(default=None, hash=False)
+    left: Boundary | None = None
+    right: Boundary | None = None
+    bottom: Boundary | None = None
+    top: Boundary | None = None
 
     def __post_init__(self) -> None:
-        edges = self.boundary if isinstance(self.boundary, tuple | list) else [self.boundary]
-        if any(isinstance(edge, Flux | Outflow) for edge in edges):
-            raise ValueError(
-                "boundary: the edges take values; a Flux or an Outflow needs one dimension"
-            )
+        named = (name for names in SIDES for name in names if getattr(self, name) is not None)
+        edges = ["boundary", *named]
         pairs = {name: for_each_axis(name, getattr(self, name), 2) for name in PER_AXIS}
         sides: tuple[object, ...] = for_each_axis("domain", self.domain, 2)
         domain = tuple(checks.interval("domain, for each axis,", side) for side in sides)
         places: tuple[object, ...] = for_each_axis("breakpoints", self.breakpoints or ((), ()), 2)
         _settle(
             self,
-            beta=tuple(checks.fraction("beta", beta) for beta in pairs.pop("beta")),
+            beta=tuple(checks.order("beta", beta) for beta in pairs.pop("beta")),
             gamma=tuple(checks.fraction("gamma", g, closed=True) for g in pairs.pop("gamma")),
             domain=domain,
             breakpoints=tuple(map(_checked_places, places, domain)),
             **pairs,
+            **{name: _checked_end(name, getattr(self, name)) for name in edges},
         )
 
 
@@ -188,18 +201,22 @@ def coefficient_of(
         constants["t"] = time
     else:
         _require_steady(field, given)
-    return Coefficient.of(field, given, AXES[: len(box)], box, constants)
+    coefficient = Coefficient.of(field, given, AXES[: len(box)], box, constants)
+    if "r" in getattr(coefficient.form, "names", ()) and math.isinf(box[0][1]):
+        raise ValueError(f"{field}: r is the distance to the right end, which is infinite")
+    return coefficient
 
 
 def ends_of(problem: AnyProblem, horizon: float | None) -> list[list[End]]:
     """The conditions as [axis][side], for a run up to the time `horizon` or a steady solve."""
-    if isinstance(problem, Problem2D):
-        return [[End(coefficient_of(problem, "boundary", horizon), is_value=True)] * 2] * 2
-    ends = [_end_of(problem, side, horizon) for side in SIDES]
-    for side, end in zip(SIDES, ends, strict=True):
-        if horizon is None and end.data.varies_in_time:
-            raise ValueError(_not_steady(side))
-    return [ends]
+    axes = range(len(box_of(problem)))
+    ends = [[_end_of(problem, axis, side, horizon) for side in (0, 1)] for axis in axes]
+    for end in (end for pair in ends for end in pair if horizon is None):
+        if end.is_far:
+            raise ValueError("domain: only a run in time may have an infinite end; use evolve")
+        if end.data.varies_in_time:
+            raise ValueError(_not_steady(end.data.field.partition(":")[0]))
+    return ends
 
 
 def _settle(problem: AnyProblem, **checked: object) -> None:
@@ -216,11 +233,8 @@ def _settle(problem: AnyProblem, **checked: object) -> None:
         if field != "exact" or problem.exact is not None:
             for axis in range(len(box_of(problem)) if field in PER_AXIS else 1):
                 coefficient_of(problem, field, _SOME_TIME, axis)
-    if isinstance(problem, Problem2D):
-        ends_of(problem, _SOME_TIME)
-    else:
-        for side in SIDES:
-            _end_of(problem, side, None)
+    for axis, side in np.ndindex(len(box_of(problem)), 2):
+        _end_of(problem, axis, side, None)
 
 
 def _constants_of(problem: AnyProblem) -> dict[str, float]:
@@ -249,25 +263,46 @@ def _not_steady(field: str) -> str:
     return f"{field} depends on t, so the problem has no steady solution; use evolve"
 
 
-def _end_of(problem: Problem, side: str, horizon: float | None) -> End:
-    given, constants = getattr(problem, side), _constants_of(problem)
+def _end_of(problem: AnyProblem, axis: int, side: int, horizon: float | None) -> End:
+    box, constants, name = box_of(problem), _constants_of(problem), SIDES[axis][side]
+    if getattr(problem, name) is None:
+        name = "boundary"
+    given, place = getattr(problem, name), box[axis][side]
 
-    def along_time(name: str, data: object) -> Coefficient:
-        span = (0.0, horizon or (0.0 if isinstance(data, Table) or is_series(data) else 1.0))
-        history = Coefficient.of(name, data, ("t",), (span,), constants)
-        if isinstance(data, str) and not history.varies_in_time:
-            with np.errstate(all="ignore"):
-                return along_time(name, history.at(np.zeros(1))[0])
-        return history
+    def on_the_end(field: str, data: object) -> Coefficient:
+        """Along the time on a line. On a rectangle, along the edge unless it has only a time."""
+        is_table = isinstance(data, Table) or is_series(data)
+        lone = lone_argument(data) if callable(data) and not is_table else ""
+        # `boundary` is a coefficient like the others, whose table or lone argument is along x.
+        if len(box) == 2 and (name == "boundary" or not (is_table or lone == "t")):
+            timed = horizon or not (callable(data) and lone == "t")
+            fixed = constants | ({"t": horizon or _SOME_TIME} if timed else {})
+            edge = Coefficient.of(field, data, AXES, box, fixed, **{AXES[axis]: place})
+            is_along = name != "boundary" and lone not in ("", *AXES)
+            return replace(edge, arguments=(edge.axes[0],) * 2) if is_along else edge
+        span = (0.0, horizon or (0.0 if is_table else 1.0))
+        return Coefficient.of(field, data, ("t",), (span,), constants)
 
+    if math.isinf(place):
+        if name != "boundary" and not (given in (Outflow(), Flux(0)) or isinstance(given, float)):
+            raise ValueError(f"{name}: that end is infinite, so no condition there reaches u")
+        return End(on_the_end(name, 0), is_value=False, is_outflow=True, is_far=True)
     if isinstance(given, Outflow):
-        return End(along_time(side, 0), is_value=False, is_outflow=True)
+        return End(on_the_end(name, 0), is_value=False, is_outflow=True)
     if not isinstance(given, Flux):
-        return End(along_time(side, given), is_value=True)
-    transfer = along_time(f"{side}: transfer", given.transfer).constant
+        return End(_folded(on_the_end(name, given)), is_value=True)
+    transfer = _folded(on_the_end(f"{name}: transfer", given.transfer)).constant
     if transfer is None or transfer < 0:
-        raise ValueError(f"{side}: transfer must be a number of at least 0, the same at all times")
-    return End(along_time(f"{side}: inflow", given.inflow), is_value=False, transfer=transfer)
+        raise ValueError(f"{name}: transfer must be a number of at least 0, the same at all times")
+    return End(_folded(on_the_end(f"{name}: inflow", given.inflow)), False, transfer)
+
+
+def _folded(data: Coefficient) -> Coefficient:
+    """A formula that has no variable, as the number that it is."""
+    if not isinstance(data.form, Formula) or data.form.names & {*AXES, "r", "t"}:
+        return data
+    with np.errstate(all="ignore"):
+        return replace(data, form=checks.real(data.field, evaluate(data.form.tree, data.constants)))
 
 
 def _checked_end(side: str, given: object) -> object:

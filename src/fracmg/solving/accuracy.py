@@ -12,15 +12,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from fracmg.coefficients.features.kinds import SMOOTH
+from fracmg.coefficients.features.kinds import SMOOTH, merged
 from fracmg.linear.methods import METHODS, Settings, require_room
-from fracmg.meshing.default import layout_for
-from fracmg.meshing.layout import Layout, smooth_shape
+from fracmg.meshing.layout import Layout
 from fracmg.meshing.mesh import Mesh
+from fracmg.meshing.spacing import Spacing
 from fracmg.problem.equation import Equation
-from fracmg.solving.computation import compute
+from fracmg.solving.computation import Computed, compute
 from fracmg.solving.evolution import Evolution, Result
 from fracmg.solving.extrapolation import Estimate, Tableau, refined
+from fracmg.solving.gauge import Gauge
+from fracmg.solving.refinement import Refinement
 from fracmg.solving.resampling import resampled, smooth_flux
 from fracmg.support.arrays import Array, Indices
 from fracmg.support.limits import SMALLEST_CELL, require_memory
@@ -29,6 +31,7 @@ from fracmg.support.progress import Report
 # The most cells of a solve, and of its resampled result: on a line and on a rectangle.
 MOST_CELLS, _MOST_DRAWN = (2**21, 2**22 + 2**19), (2**23, 2**24)
 _MOST_CELLS_IN_TIME, _MOST_VALUES_IN_TIME = (2**16, 2**19), 2**25
+_MOST_PINS = 2000  # places that become nodes; each costs the coarsest mesh a few cells
 _WIDE_PEAK = 0.03  # of the domain; nested meshes resolve a wider peak without a piece of its own
 _FIRST_CELLS = 128, 16  # along an axis, in one dimension and in two
 _FIRST_CELLS_OF_A_PIECE, _PILOT_CELLS_OF_A_PIECE = 8, 24
@@ -45,31 +48,41 @@ Cells = list[Indices]  # for each axis, those of each piece
 
 def solve_to_accuracy(
     equation: Equation, accuracy: float, settings: Settings, report: Report
-) -> Result:
-    """Refine until the error is below `accuracy`; if it cannot be, the result has a cause."""
-    layouts = _layouts(equation, settings.solver)
+) -> tuple[Computed, str]:
+    """Refine until the error is below `accuracy`; if it cannot be, the result has a cause.
+
+    A warning, or nothing, comes with it.
+    """
+    layouts = _layouts(equation, settings)
     axes, piece = len(layouts), int(layouts[0].sizes.argmax())
     if equation.times is not None:
         settings = settings._replace(tolerance=settings.tolerance or _FIRST_TIME_TOLERANCE)
     adjustable = settings.tolerance is None
 
     def meshes_of(cells: Cells) -> tuple[Mesh, ...]:
-        return tuple(layouts[k].mesh(cells[k], smooth_shape) for k in equation.axes)
+        return tuple(layouts[k].mesh(cells[k]) for k in equation.axes)
 
     def pivot_of(cells: Cells) -> int:
         return int(cells[0][:piece].sum() + cells[0][piece] // 2)
 
     cells = _first_cells(equation, layouts, settings)
-    values, fluxes, masses = (Tableau(_orders(equation.beta)) for _ in range(3))
+    values, fluxes, masses = (Tableau(_orders(equation)) for _ in range(3))
     tries: list[tuple[Estimate, Result]] = []
-    most_drawn = _limits(equation)[1]
-    while (result := compute(equation, meshes := meshes_of(cells), settings)[0]).converged:
+    most_drawn, gauge = _limits(equation)[1], Gauge(equation)
+    poles = " and ".join(f"({x:g}, {y:g})" for x, y in gauge.poles[:4])
+    warning = (
+        poles and f"u jumps at {poles}, so the accuracy does not hold at the nodes next to that"
+    )
+    while (
+        result := (last := compute(equation, meshes := meshes_of(cells), settings)).result
+    ).converged:
+        is_counted = gauge.counted(meshes) if gauge.poles else np.True_
         halves = [counts // 2 for counts in cells]
-        for tableau, new in (
-            (values, result.u),
-            (fluxes, smooth_flux(equation, result, pivot_of(cells))),
+        for tableau, new, judged in (
+            (values, result.u, is_counted),
+            (fluxes, smooth_flux(equation, result, pivot_of(cells)), np.True_),
         ):
-            tableau.add(new, [_refined(old, halves, [2] * axes) for old in tableau.row])
+            tableau.add(new, [_refined(old, halves, [2] * axes) for old in tableau.row], judged)
         masses.add(getattr(result, "mass", np.zeros(1)), masses.row)
         size = np.abs(result.u).max()
         terms, error, bound = values.best(max(_ROUNDING * size, min(accuracy / 10, 1e-12 * size)))
@@ -81,7 +94,8 @@ def solve_to_accuracy(
             values.row[terms],
             (accuracy - min(estimate.bound, _NODAL_SHARE * accuracy)) / axes,
         )
-        sags = [_sags(np.moveaxis(u, k - axes, -1), meshes[k], cells[k]) for k in range(axes)]
+        away = np.where(is_counted, u, np.nan)
+        sags = [_sags(np.moveaxis(away, k - axes, -1), meshes[k], cells[k]) for k in range(axes)]
         parts = [np.ceil(np.sqrt(sag / room).clip(1, most_drawn)).astype(int) for sag in sags]
         drawn = [split * counts for split, counts in zip(parts, cells, strict=True)]
         found = tries[-1][1]
@@ -91,7 +105,8 @@ def solve_to_accuracy(
             # On a mesh so fine that straight lines between its nodes keep the accuracy.
             require_memory(_count(drawn), (200 + 50 * u.size / _count(cells)) * _count(drawn))
             u, rest = (_refined(array, cells, parts) for array in (u, fluxes.row[terms]))
-            return resampled(equation, found, meshes_of(drawn), u, rest, pivot_of(drawn))
+            found = resampled(equation, found, meshes_of(drawn), u, rest, pivot_of(drawn))
+            return last._replace(result=found), warning
         tries[-1] = (
             estimate,
             resampled(equation, found, meshes, u, fluxes.row[terms], pivot_of(cells)),
@@ -114,7 +129,7 @@ def solve_to_accuracy(
         estimate, result = min(estimated, key=lambda attempt: attempt[0].bound)
         n = " × ".join(str(nodes - 2) for nodes in result.u.shape[-axes:])
         cause += f"; the best error is about {estimate.error:.1e}, at n = {n}"
-    return replace(result, cause=cause)
+    return last._replace(result=replace(result, cause=cause)), warning
 
 
 def _limits(equation: Equation) -> tuple[int, int]:
@@ -127,40 +142,63 @@ def _limits(equation: Equation) -> tuple[int, int]:
     )
 
 
-def _layouts(equation: Equation, solver: str) -> list[Layout]:
-    if len(equation.axes) == 2 and equation.source.masses.weights.size:
+def _layouts(equation: Equation, settings: Settings) -> list[Layout | Spacing]:
+    lasting = (part.space for part, _ in equation.supplies if not part.is_injection)
+    if len(equation.axes) == 2 and any(space.masses.weights.size for space in lasting):
         raise ValueError("accuracy: on a rectangle u is infinite at a point source; give n instead")
-    order = 4 if solver in ("auto", "direct") else 2  # the paper's solvers need the milder grading
-    layouts = []
-    for axis, (features, beta) in enumerate(zip(equation.features, equation.beta, strict=True)):
-        is_narrow = (features.order < SMOOTH) | (features.width < _WIDE_PEAK * np.ptp(features.at))
-        layout = layout_for(equation, axis, features.pick(is_narrow), order)
-        steepest = np.clip(2 / (1 - beta), *_STEEPEST)
-        layouts.append(replace(layout, gradings=layout.gradings.clip(max=steepest)))
+    order = 4 if settings.solver in ("auto", "direct") else 2  # the paper's need milder gradings
+    layouts: list[Layout | Spacing] = []
+    if equation.is_diffusion:
+        for features, beta in zip(equation.features, equation.beta, strict=True):
+            is_narrow = (features.order < SMOOTH) | (
+                features.width < _WIDE_PEAK * np.ptp(features.at)
+            )
+            layout = Layout.of(features.pick(is_narrow), beta, order)
+            steepest = np.clip(2 / (1 - beta), *_STEEPEST)
+            layouts.append(replace(layout, gradings=layout.gradings.clip(max=steepest)))
+        return layouts
+    most = [MOST_CELLS[0]] * len(equation.axes)
+    family = Refinement(equation, settings._replace(tolerance=None), most, order)
+    family.adapt(family.pilot(most))
+    # The error has an expansion only if each kink or jump of the data keeps its place in a cell.
+    for axis, spacing in enumerate(family.spacings):
+        rough = [equation.features[axis], *([equation.passing(axis)] if equation.horizon else [])]
+        places = merged(
+            [each.pick(each.order < SMOOTH) for each in rough], equation.domain[axis]
+        ).at
+        layouts.append(spacing.pinned(places) if places.size <= _MOST_PINS else spacing)
     return layouts
 
 
-def _orders(betas: tuple[float, ...]) -> tuple[float, ...]:
+def _orders(equation: Equation) -> tuple[float, ...]:
     """The first three in the error's expansion; two that nearly agree count as one."""
-    low, high = min(betas), max(betas)
+    low, high = min(equation.beta), max(equation.beta)
+    if not equation.is_diffusion:
+        return (2, 2 + low, 4) if high else (2, 4, 6)
+    if not high:
+        return 2, 4, 6
     return (1 + low, 1 + high, 2) if high - low > 0.05 else (1 + (low + high) / 2, 2, 2 + low)
 
 
-def _first_cells(equation: Equation, layouts: list[Layout], settings: Settings) -> Cells:
+def _first_cells(equation: Equation, layouts: list[Layout | Spacing], settings: Settings) -> Cells:
     """Even counts for the coarsest mesh. A first solve shows where u hardly varies."""
 
     def shared(needs: Array, total: float) -> Indices:
         return 2 * np.ceil(needs / needs.sum() * total / 2).astype(int)
 
     needs = [layout.needs for layout in layouts]
-    if len(layouts) == 1 and 4 < needs[0].size < _limits(equation)[0] / 256 and not layouts[0].warp:
+    if (
+        len(layouts) == 1
+        and 4 < needs[0].size < _limits(equation)[0] / 256
+        and equation.is_diffusion
+    ):
         cells = shared(needs[0], _PILOT_CELLS_OF_A_PIECE * needs[0].size)
-        mesh = layouts[0].mesh(cells, smooth_shape)
-        pilot, _ = compute(equation, (mesh,), settings)
+        mesh = layouts[0].mesh(cells)
+        pilot = compute(equation, (mesh,), settings).result
         if pilot.converged and (sags := _sags(pilot.u, mesh, cells)).any():
             bends = (sags * cells**2) ** (1 / 3)
             needs = [bends / bends.sum() + 0.2 * needs[0] / needs[0].sum()]
-    least = _FIRST_CELLS[len(layouts) - 1]
+    least = _FIRST_CELLS[len(layouts) - 1] * (1 if equation.is_diffusion else 2)
     return [shared(each, max(least, _FIRST_CELLS_OF_A_PIECE * each.size)) for each in needs]
 
 
@@ -175,7 +213,7 @@ def _sags(u: Array, mesh: Mesh, cells: Indices) -> Array:
     """For each piece, a bound on the distance between u and the lines through its nodal values."""
     before, after = mesh.widths[::2], mesh.widths[1::2]
     chord = u[..., :-2:2] + before / (before + after) * np.diff(u[..., ::2])
-    sags = np.abs(u[..., 1::2] - chord).reshape(-1, before.size).max(axis=0)
+    sags = np.nan_to_num(np.abs(u[..., 1::2] - chord)).reshape(-1, before.size).max(axis=0)
     # These are the sags of the coarser mesh, which are 4 times as large.
     return np.maximum.reduceat(sags, (cells.cumsum() - cells) // 2) / 3
 

@@ -2,32 +2,35 @@
 
 from dataclasses import replace
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from fracmg.linear.methods import Settings, require_room, solve_system
 from fracmg.linear.outcome import ConvergenceError
 from fracmg.linear.shifted import ShiftedSolvers
-from fracmg.meshing.default import default_mesh, too_coarse
 from fracmg.meshing.mesh import Mesh, middles_of, nodes_of
 from fracmg.operators.assembly import discretise
 from fracmg.operators.load import load_of
 from fracmg.operators.system import System
 from fracmg.problem.equation import Equation
-from fracmg.problem.problems import AXES
 from fracmg.solving.evolution import Evolution, Result, solution_of, stored_flux
 from fracmg.solving.flux import flux_of
-from fracmg.solving.solution import Solution, meshes_of, on_grid
+from fracmg.solving.solution import Solution, meshes_of
 from fracmg.solving.solution2d import Solution2D
-from fracmg.solving.stepping import JUST_BEFORE, TIME_TOLERANCE, Snapshot, march
+from fracmg.solving.time.slabs import TIME_TOLERANCE, Run, Watch
 from fracmg.support.arrays import Array
 from fracmg.support.progress import Report
 from fracmg.support.threads import serial_blas
 
-# A large steady rectangle starts from a coarser solution, which saves a third of the work.
-_NESTED_FROM, _NESTED_RATIO, _NESTED_TOLERANCE = 200, 3, 1e-5
-_PECLET = 2  # of a cell, above which central differences can oscillate
-_WIGGLE = 1e-3  # of the solution's range
+
+class Computed(NamedTuple):
+    """A result, whether or not it converged, with what its checks need to know."""
+
+    result: Result
+    peclet: list[Array]  # for each axis, the largest Péclet number of each cell
+    largest_range: float = 0  # of u during a run
+    imbalance: float = 0  # the share of the mass that its balance misses
 
 
 def compute(
@@ -35,19 +38,28 @@ def compute(
     meshes: tuple[Mesh, ...],
     settings: Settings,
     report: Report = lambda _: None,
-) -> tuple[Result, str]:
-    """The result, whether or not it converged, and a warning or nothing."""
+    *,
+    times: Array | None = None,
+    guess: Array | None = None,
+    watch: Watch | None = None,
+) -> Computed:
+    """A run keeps the `times`, by default the equation's. A steady solve may have a `guess`."""
     require_room(equation, settings.solver, [mesh.n for mesh in meshes])
     if len(meshes) == 2 and settings.quadrature != "gauss":
         raise ValueError("quadrature: a rectangle has only gauss")
-    guess = _first_guess(equation, meshes, settings)
     system = discretise(equation, meshes, settings.quadrature)
-    result: Result
+    peclet = [np.atleast_2d(direction.peclet).max(axis=0) for direction in system.directions]
     if equation.times is None:
-        result = steady_solution(system, settings, guess, report)
-    else:
-        result = _run(system, equation.times, settings, report)
-    return result, too_coarse(equation, meshes) or _wiggles(system, result.u)
+        solution = steady_solution(system, settings, guess, report)
+        return Computed(solution, peclet, imbalance=_steady_imbalance(system, solution.u))
+    times = equation.times if times is None else times
+    solvers = ShiftedSolvers(system, direct=settings.solver == "direct")
+    tolerance = settings.tolerance or TIME_TOLERANCE[len(meshes) - 1]
+    run = Run(system, times, tolerance, solvers, settings.max_iterations)
+    run.watch = watch
+    return Computed(
+        _evolution(system, run, times, report), peclet, run.largest_range, run.imbalance
+    )
 
 
 @np.errstate(all="ignore")
@@ -55,7 +67,15 @@ def steady_solution(
     system: System, settings: Settings, guess: Array | None = None, report: Report = lambda _: None
 ) -> Solution | Solution2D:
     u, residuals, cause = solve_system(system, settings, guess, report)
-    flux = flux_of(system, u, system.forcing()[0])
+    gains = np.zeros((2, *u.shape))
+    if system.equation.is_pure_diffusion:
+        gains[0] = system.forcing[0]
+    for supply in () if system.equation.is_pure_diffusion else system.equation.supplies:
+        if supply.end or u.ndim == 1:
+            system.add(
+                gains, supply, system.sample(supply, 0, "" if supply.end else system.quadrature)
+            )
+    flux = flux_of(system, u[None], gains[:1])[0]
     return solution_of(system.problem, system.meshes, u, flux, np.array(residuals), cause)
 
 
@@ -66,7 +86,7 @@ def with_start(run: Evolution, equation: Equation) -> Evolution:
         meshes_of(run.snapshots[0]),
         stored_flux(run.snapshots[0]),
     )
-    masses = load_of(initial, equation.chart_now(initial), meshes, (False, False))
+    masses = load_of(initial, equation.chart(initial), meshes, (False, False), "gauss")
     nodal = initial(*map(nodes_of, meshes, equation.domain), finite=False)
     spikes = np.broadcast_to(~np.isfinite(nodal), masses.shape).copy()
     middles = map(middles_of, meshes, equation.domain)
@@ -87,57 +107,39 @@ def with_start(run: Evolution, equation: Equation) -> Evolution:
     )
 
 
-def _first_guess(equation: Equation, meshes: tuple[Mesh, ...], settings: Settings) -> Array | None:
-    if len(meshes) == 1 or equation.times is not None or min(m.n for m in meshes) < _NESTED_FROM:
-        return None
-    coarser = tuple(default_mesh(equation, m.n // _NESTED_RATIO, k) for k, m in enumerate(meshes))
-    rough, _ = compute(equation, coarser, settings._replace(tolerance=_NESTED_TOLERANCE))
-    assert isinstance(rough, Solution2D)
-    return on_grid(rough, *map(nodes_of, meshes, equation.domain)) if rough.converged else None
+@np.errstate(all="ignore")
+def _steady_imbalance(system: System, u: Array) -> float:
+    """What all the free nodes together gain, as a share of what passes through them."""
+    if system.equation.is_pure_diffusion:
+        return 0
+    rhs, values = system.forcing
+    gains = rhs - system.matrix @ u
+    turnover = np.abs(rhs - system.matrix @ values).sum() + np.abs(system.losses * u).sum()
+    return float(abs(gains.sum()) / turnover) if turnover else 0
 
 
 @serial_blas()
 @np.errstate(all="ignore")
-def _run(system: System, times: Array, settings: Settings, report: Report) -> Evolution:
+def _evolution(system: System, run: Run, times: Array, report: Report) -> Evolution:
     """Times that are not reached hold NaN."""
-    u, cause = np.full((times.size, *system.nodal_load.shape), np.nan), ""
-    last, snapshots = Snapshot(u[0], u[0], 0, 0), list[Solution | Solution2D]()
-    solvers = ShiftedSolvers(system.matrix, direct=settings.solver == "direct")
-    tolerance = settings.tolerance or TIME_TOLERANCE
-    steps = march(system, solvers, times, tolerance, settings.max_iterations, report)
-    for k, time in enumerate(times.tolist()):
-        try:
-            if not cause:
-                u[k] = (last := next(steps)).u
-        except ConvergenceError as error:
-            cause = str(error)
-        gains = system.forcing(JUST_BEFORE * time)[0] - last.storing if u.ndim == 2 else u[k]
-        flux = flux_of(system, u[k], gains)
-        frame = solution_of(system.problem, system.meshes, u[k], flux, np.ones(1), cause, time=time)
-        snapshots.append(frame)
+    shape, is_line = system.volumes.shape, len(system.meshes) == 1
+    u, fluxes = (
+        np.empty((times.size, *shape)),
+        np.empty((times.size, shape[0] - 1 if is_line else 2)),
+    )
+    reached, cause = 0, ""
+    try:
+        for index, frames, storing in run:
+            gains = -storing if is_line else np.zeros_like(frames)
+            gains += run.forcing.at(times[index], values=False)
+            u[index], fluxes[index], reached = frames, flux_of(system, frames, gains), index.stop
+            report(times[reached - 1] / times[-1])
+    except ConvergenceError as error:
+        cause, u[reached:], fluxes[reached:] = str(error), np.nan, np.nan
+    one, causes = np.ones(1), [""] * reached + [cause] * (times.size - reached)
+    snapshots = tuple(
+        solution_of(system.problem, system.meshes, values, flux, one, why, None, time)
+        for values, flux, why, time in zip(u, fluxes, causes, times.tolist(), strict=True)
+    )
     mass = u.reshape(times.size, -1) @ system.volumes.ravel()
-    return Evolution(times, tuple(snapshots), u, mass, last.steps, last.iterations, cause)
-
-
-@np.errstate(all="ignore")
-def _wiggles(system: System, u: Array) -> str:
-    """A warning if u, at any of its times, is not resolved where advection outruns the mesh."""
-    space = tuple(range(-len(system.meshes), 0))
-    for axis, direction in enumerate(system.directions):
-        if direction.velocity is None:
-            continue
-        lines, widths = np.moveaxis(u, space[axis], -1), direction.scheme.widths
-        share, rise = widths[:-1] / (widths[:-1] + widths[1:]), lines[..., 2:] - lines[..., :-2]
-        bends = np.abs(lines[..., 1:-1] - lines[..., :-2] - share * rise)
-        ranges = np.maximum(np.ptp(lines, axis=space, keepdims=True), _WIGGLE * np.abs(u).max())
-        outrun = np.maximum(direction.peclet[..., 1:], direction.peclet[..., :-1]) > _PECLET
-        excess = outrun * bends - _WIGGLE * ranges
-        excess = np.where(np.isnan(excess), outrun, excess)  # a run that has blown up
-        if (excess > 0).any():
-            share = system.meshes[axis].x[1 + excess.argmax() % bends.shape[-1]]
-            place = system.equation.domain[axis][0] + direction.length * share
-            return (
-                f"advection outruns the mesh near {AXES[axis]} = {place:.6g}, where u may have "
-                "false wiggles; use a larger n, or accuracy"
-            )
-    return ""
+    return Evolution(times, snapshots, u, mass, run.slabs, run.iterations, cause)

@@ -9,7 +9,7 @@ from fracmg.coefficients.features.of_function import FINE_SCAN, SCAN
 from fracmg.linear.methods import METHODS, Settings, require_room
 from fracmg.linear.multigrid.diffusion import MAX_ITERATIONS
 from fracmg.linear.outcome import ConvergenceError
-from fracmg.meshing.default import default_mesh, default_unknowns, sufficient_mesh
+from fracmg.meshing.default import default_mesh, default_unknowns, sufficient_mesh, too_coarse
 from fracmg.meshing.mesh import Mesh
 from fracmg.operators.load import QUADRATURES
 from fracmg.problem.equation import Equation
@@ -17,7 +17,9 @@ from fracmg.problem.problems import AnyProblem, Problem, Problem2D, for_each_axi
 from fracmg.problem.times import checked_times
 from fracmg.solving.accuracy import solve_to_accuracy
 from fracmg.solving.computation import compute, with_start
+from fracmg.solving.doubts import doubts
 from fracmg.solving.evolution import Evolution, Result
+from fracmg.solving.refinement import checked_result
 from fracmg.solving.solution import Solution
 from fracmg.solving.solution2d import Solution2D
 from fracmg.support import checks
@@ -64,8 +66,10 @@ def solve(
     problem : Problem or Problem2D
         The problem, which must not depend on t.
     n : int or pair of ints, optional
-        The unknowns along each axis of the default mesh. Without it a line has 1023, or more if
-        the features of the coefficients need them, and a rectangle 255 by 255.
+        The unknowns along each axis of the default mesh. Without it a line starts from 1023 and a
+        rectangle from 255 by 255. They are refined until the estimated error is within 1e-3 of the
+        range of u, or 1e-2 on a rectangle. Steady diffusion between two values has no estimate,
+        and takes more than 1023 only if its features need them.
     mesh : Mesh or pair of Mesh, optional
         A mesh of your own; on a rectangle, one for both axes or one for each.
     accuracy : float, optional
@@ -129,13 +133,14 @@ def evolve(
     times : array_like
         The increasing times at which u is kept. The first may be 0.
     n, mesh : optional
-        As for `solve`, except that a rectangle has 127 by 127 unknowns by default.
+        As for `solve`, except that a rectangle starts from 127 by 127 unknowns. The error is
+        judged against each time's own range of u.
     accuracy : float, optional
         The absolute error wanted at the times after 0, in space and time together.
     solver : {"auto", "direct"}
         The solver of the linear systems.
     tolerance : float, optional
-        The relative error that the steps in time aim at; 1e-6 by default.
+        The relative error in time that is aimed at: by default 1e-6, and 1e-4 on a rectangle.
     quadrature, max_iterations, check
         As for `solve`.
 
@@ -171,33 +176,36 @@ def computed(
     if sum(size is not None for size in (n, mesh, accuracy)) > 1:
         raise ValueError("give only one of n, mesh and accuracy")
     later = None if times is None else times[times > 0]
-    equation = Equation(problem, later, SCAN if accuracy is None else FINE_SCAN)
+    axes = 2 if isinstance(problem, Problem2D) else 1
+    sizes = None if n is None else [checks.whole("n", each) for each in for_each_axis("n", n, axes)]
+    meshes = None if mesh is None else for_each_axis("mesh", mesh, axes)
+    for each in meshes or ():
+        checks.instance("mesh", each, Mesh)
+    spans = [each.span for each in meshes or ()]
+    equation = Equation(problem, later, SCAN if accuracy is None else FINE_SCAN, spans)
     with progress("solve" if times is None else "evolve") as report:
-        if accuracy is None:
-            meshes = _meshes(equation, n, mesh, settings.solver)
-            result, warning = compute(equation, meshes, settings, report)
-        else:
+        if accuracy is not None:
             accuracy = checks.positive("accuracy", accuracy)
-            result, warning = solve_to_accuracy(equation, accuracy, settings, report), ""
+            found, warning = solve_to_accuracy(equation, accuracy, settings, report)
+        elif equation.is_pure_diffusion:
+            meshes = meshes or (_graded_mesh(equation, sizes, settings.solver),)
+            found, warning = compute(equation, meshes, settings), too_coarse(equation, meshes)
+        else:
+            found, warning = checked_result(equation, settings, sizes, meshes, report)
+    said = [unresolved_layer(max(equation.beta)), warning]
+    said += [] if equation.is_pure_diffusion else doubts(equation, found)
+    result = found.result
     if isinstance(result, Evolution) and times is not None and times[0] == 0:
         result = with_start(result, equation)
-    return result, "; ".join(filter(None, [unresolved_layer(max(equation.beta)), warning]))
+    return result, "; ".join(filter(None, said))
 
 
-def _meshes(equation: Equation, n: Sizes, mesh: Meshes, solver: str) -> tuple[Mesh, ...]:
-    axes = len(equation.axes)
-    if mesh is not None:
-        for each in (meshes := for_each_axis("mesh", mesh, axes)):
-            checks.instance("mesh", each, Mesh)
-        return meshes
-    usual = default_unknowns(axes, timed=equation.times is not None)
-    if n is None and axes == 1:
-        return (sufficient_mesh(equation, usual, METHODS[solver].max_unknowns),)
-    sizes = [
-        checks.whole("n", size) for size in for_each_axis("n", usual if n is None else n, axes)
-    ]
+def _graded_mesh(equation: Equation, sizes: list[int] | None, solver: str) -> Mesh:
+    if sizes is None:
+        usual = default_unknowns(1, timed=False)
+        return sufficient_mesh(equation, usual, METHODS[solver].max_unknowns)
     require_room(equation, solver, sizes)
-    return tuple(default_mesh(equation, size, axis) for axis, size in enumerate(sizes))
+    return default_mesh(equation, sizes[0])
 
 
 def _delivered(result: Result, warning: str, check: bool, opening: str = "") -> Result:

@@ -1,7 +1,7 @@
 """The result of a run in time, and the making of results of either kind."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fracmg.meshing.mesh import Mesh
 from fracmg.problem.problems import AnyProblem, Problem
 from fracmg.solving.display import axes_or_new, labelled, thinned
-from fracmg.solving.solution import Solution, draw_curve
+from fracmg.solving.solution import Solution, draw_curve, meshes_of
 from fracmg.solving.solution2d import Solution2D
 from fracmg.support import checks
 from fracmg.support.arrays import Array
@@ -41,7 +41,7 @@ class Evolution(Generic[Snapshot]):
     mass : ndarray
         ∫ u at each time.
     steps : int
-        The steps in time that were taken.
+        The slabs of time that were solved for, each with one Krylov space.
     iterations : int
         The most that one linear solve took.
     error, error_estimate : float or None
@@ -204,3 +204,14 @@ def draw_snapshots(ax: "Axes", run: Evolution) -> None:
     for k, colour in zip(shown, colours, strict=True):
         draw_curve(ax, run.snapshots[k], color=tuple(colour), label=f"t = {run.times[k]:g}")
     ax.set(xlabel="x", ylabel="u")
+
+
+def with_estimates(result: Result, estimates: Array) -> Result:
+    """With an `error_estimate` for each snapshot, and for a run the largest of them."""
+    snapshots = [
+        solution_of(s.problem, meshes_of(s), s.u, stored_flux(s), s.residuals, s.cause, e, s.time)
+        for s, e in zip(snapshots_of(result), estimates.tolist(), strict=True)
+    ]
+    if not isinstance(result, Evolution):
+        return snapshots[0]
+    return replace(result, snapshots=tuple(snapshots), error_estimate=float(estimates.max()))

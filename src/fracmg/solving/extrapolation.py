@@ -55,12 +55,17 @@ class Tableau:
         self.row: list[Array] = []
         self._changes: list[list[float]] = [[] for _ in range(len(orders) + 1)]
 
-    def add(self, values: Array, previous: list[Array]) -> None:
-        """Add the `values` of the next level. `previous` is `row`, carried to their mesh."""
+    def add(
+        self, values: Array, previous: list[Array], judged: np.ndarray | np.bool_ = np.True_
+    ) -> None:
+        """Add the `values` of the next level. `previous` is `row`, carried to their mesh.
+
+        Only the changes at the entries that are `judged` count.
+        """
         self.row = [values]
         for k, older in enumerate(previous):
             change = self.row[k] - older
-            self._changes[k].append(float(np.abs(change).max(initial=0)))
+            self._changes[k].append(float(np.abs(change).max(initial=0, where=judged)))
             if k < len(self._orders):
                 self.row.append(self.row[k] + change / (2 ** self._orders[k] - 1))
 

@@ -9,13 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from fracmg.coefficients.features.sections import Chart
 from fracmg.linear.flux_form import sums_from
 from fracmg.meshing.mesh import Mesh
-from fracmg.operators.load import source_load
+from fracmg.operators.load import load_of
 from fracmg.problem.equation import Equation
 from fracmg.solving.evolution import Evolution, Result, snapshots_of, solution_of, stored_flux
 from fracmg.solving.solution import meshes_of
-from fracmg.solving.stepping import JUST_BEFORE
+from fracmg.solving.time.forcing import JUST_BEFORE
 from fracmg.support.arrays import Array
 
 
@@ -49,8 +50,18 @@ def resampled(
 
 def _supplied(equation: Equation, meshes: tuple[Mesh, ...], pivot: int) -> Array:
     """∫ f from the node `pivot` to the midpoints, at each time if that matters."""
-    times = [0.0]
-    if equation.times is not None and equation.source.varies_in_time:
-        times = (JUST_BEFORE * equation.times).tolist()
-    loads = np.array([source_load(equation, meshes, "gauss", time)[1:-1] for time in times])
+    times = np.zeros(1) if equation.times is None else JUST_BEFORE * equation.times
+    loads = np.zeros((1, meshes[0].n))
+    for space, history in (
+        part for part, end in equation.supplies if not (end or part.is_injection)
+    ):
+        frames = []
+        for time in times.tolist() if space.varies_in_time else [0.0]:
+            chart = (
+                Chart(equation.features)
+                if equation.is_diffusion
+                else equation.chart_at(space, time)
+            )
+            frames.append(load_of(space.fixing(t=time), chart, meshes, (True, True), "gauss")[1:-1])
+        loads = loads + np.array(frames) * (history.at(times)[:, None] if history else 1)
     return loads[:, pivot - 1, None] / 2 + sums_from(pivot, loads)

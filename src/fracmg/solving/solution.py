@@ -1,6 +1,6 @@
 """The result of a steady solve, or a run's snapshot: what all have, and that on a line."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -64,8 +64,12 @@ class Solved:
         return labelled(u, self.problem, **dict(zip(AXES, places, strict=False)))
 
     @cached_property
+    def _domain(self) -> Box:
+        return domain_of(self)
+
+    @cached_property
     def _nodes(self) -> list[Points]:
-        return list(map(nodes_of, meshes_of(self), domain_of(self)))
+        return list(map(nodes_of, meshes_of(self), self._domain))
 
     @cached_property
     def _keys(self) -> list[np.ndarray]:
@@ -73,7 +77,7 @@ class Solved:
 
     def _at(self, *places: ArrayLike) -> Array:
         """u at coordinates that broadcast."""
-        points = map(points_in, box_of(self.problem), places, AXES)
+        points = map(points_in, box_of(self.problem), self._domain, places, AXES)
         located = zip(map(locate, self._nodes, self._keys, points), places, strict=True)
         cells = [(c.reshape(np.shape(x)), s.reshape(np.shape(x))) for (c, s), x in located]
         return _between(self.u, cells)[()]
@@ -107,7 +111,8 @@ class Solution(Solved):
     error : float or None
         The largest nodal error, if the problem has an exact solution.
     error_estimate : float or None
-        An estimate of that error, if `accuracy` was given.
+        An estimate of the largest error. Steady diffusion between two values has one only if
+        `accuracy` was given.
     time : float or None
         The time, if it is a snapshot of a run.
     problem : Problem
@@ -127,7 +132,7 @@ class Solution(Solved):
 
     @property
     def r(self) -> Array:
-        return (self.problem.domain[1] - self.problem.domain[0]) * self.mesh.r
+        return (self._domain[0][1] - self._domain[0][0]) * self.mesh.r
 
     def __call__(self, x: ArrayLike) -> Array:
         """Evaluate u.
@@ -159,7 +164,9 @@ class Solution(Solved):
             integrable.
         """
         # That at the nearest midpoint, plus the integral of f from there.
-        points = points_in(self.problem.domain, x).rebased(np.array(self.problem.domain))
+        points = points_in(self.problem.domain, self._domain[0], x).rebased(
+            np.array(self._domain[0])
+        )
         cell, share = locate(self._nodes[0], self._keys[0], points)
         middles = self._middles.pick(cell)
         flux = self.midpoint_flux[cell] + self._supplied(middles, points)
@@ -191,14 +198,14 @@ class Solution(Solved):
 
     @cached_property
     def _middles(self) -> Points:
-        return middles_of(self.mesh, self.problem.domain)
+        return middles_of(self.mesh, self._domain[0])
 
     @cached_property
     def _source(self) -> tuple[Coefficient, Features]:
-        source, known = coefficient_of(self.problem, "source", self.time), self.problem.breakpoints
+        source, known = _coefficient(self, "source"), self.problem.breakpoints
         found = features_along(source, known, SCAN if self.error_estimate is None else FINE_SCAN)
         singular = Features.of(np.append(known, source.masses.at), SINGULAR)
-        return source, merged([found, singular], self.problem.domain)
+        return source, merged([found, singular], self._domain[0])
 
     def _supplied(self, starts: Points, ends: Points) -> Array:
         """∫ f from each start to its end, in either direction."""
@@ -213,13 +220,21 @@ def meshes_of(solution: Solved) -> tuple[Mesh, ...]:
 
 
 def domain_of(solution: Solved) -> Box:
-    return box_of(solution.problem)
+    """With the cut of the mesh in place of an infinite end."""
+    spans = np.array([mesh.span for mesh in meshes_of(solution)])
+    box = np.array(box_of(solution.problem))
+    return tuple((start, end) for start, end in np.where(np.isinf(box), spans, box).tolist())
 
 
-def on_grid(solution: Solved, *points: Points) -> Array:
-    """u on the product of flat sets of points, one set for each axis."""
+def on_grid(solution: Solved, *points: Points, u: Array | None = None) -> Array:
+    """u on the product of flat sets of points, one set for each axis.
+
+    Other values `u` on the same nodes may take its place, and may have axes in front.
+    """
     cells, shares = zip(*map(locate, solution._nodes, solution._keys, points), strict=True)
-    return _between(solution.u, list(zip(np.ix_(*cells), np.ix_(*shares), strict=True)))
+    return _between(
+        solution.u if u is None else u, list(zip(np.ix_(*cells), np.ix_(*shares), strict=True))
+    )
 
 
 def compared(solution: Solved, reference: Solved | None = None) -> tuple[Array, Array]:
@@ -228,7 +243,7 @@ def compared(solution: Solved, reference: Solved | None = None) -> tuple[Array, 
     u = solution.u[(slice(1, -1),) * len(inner)]
     if reference:
         return u, on_grid(reference, *inner)
-    exact = coefficient_of(solution.problem, "exact", solution.time)
+    exact = _coefficient(solution, "exact")
     return u, np.broadcast_to(exact(*inner), u.shape)
 
 
@@ -240,18 +255,23 @@ def draw_curve(ax: "Axes", solution: Solution, **style: object) -> None:
     ax.plot(solution.x[shown], solution.u[shown], **style)  # type: ignore[arg-type]
 
 
-def points_in(domain: Interval, places: ArrayLike, axis: str = "x") -> Points:
+def points_in(domain: Interval, cuts: Interval, places: ArrayLike, axis: str = "x") -> Points:
+    """Beyond the `cuts` of an infinite domain u has levelled off, so those stand in."""
     points, (start, end) = np.asarray(places, dtype=float).ravel(), domain
     outside = ~((start <= points) & (points <= end))
     if outside.any():
         raise ValueError(f"{axis} = {points[outside][0]} is outside the domain [{start}, {end}]")
-    return Points.at(points)
+    return Points.at(points.clip(*cuts))
+
+
+def _coefficient(solution: Solved, field: str) -> Coefficient:
+    return replace(coefficient_of(solution.problem, field, solution.time), domain=solution._domain)
 
 
 def _between(u: Array, located: list[tuple[Indices, Array]], *nodes: Indices) -> Array:
     """Interpolate along each axis in turn, from a cell and a share of it for each."""
     if not located:
-        return u[nodes]
+        return u[..., *nodes]
     (cell, share), *others = located
     before, after = (_between(u, others, *nodes, node) for node in (cell, cell + 1))
     return np.where(share < 1, before + share * (after - before), after)

@@ -7,7 +7,7 @@ raises `ValueError`.
 import difflib
 import math
 import numbers
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -49,6 +49,19 @@ def fraction(name: str, value: object, *, closed: bool = False) -> float:
     return number
 
 
+def order(name: str, value: object) -> float:
+    """β, which is 0 for ordinary dispersion."""
+    if not 0 <= (number := real(name, value)) < 1:
+        raise ValueError(f"{name} must be at least 0 and below 1, got {number!r}")
+    return number
+
+
+def place(name: str, value: object) -> float:
+    """A real number, which may be infinite."""
+    is_infinite = isinstance(value, numbers.Real) and value in (-math.inf, math.inf)
+    return float(value) if is_infinite else real(name, value)  # type: ignore[arg-type]
+
+
 def whole(name: str, value: object, least: int = 1) -> int:
     number = real(name, value)
     if not number.is_integer() or number < least:
@@ -56,17 +69,20 @@ def whole(name: str, value: object, least: int = 1) -> int:
     return int(number)
 
 
-def pair(name: str, value: object) -> tuple[float, float]:
+def pair(
+    name: str, value: object, check: Callable[[str, object], float] = real
+) -> tuple[float, float]:
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if not isinstance(value, tuple | list) or len(value) != 2:
         raise ValueError(f"{name} must be a pair of numbers, got {value!r}")
-    return real(name, value[0]), real(name, value[1])
+    return check(name, value[0]), check(name, value[1])
 
 
 def interval(name: str, value: object) -> tuple[float, float]:
-    start, end = pair(name, value)
-    if not 0 < end - start < math.inf:
+    """Either end may be infinite."""
+    start, end = pair(name, value, place)
+    if not start < end or (math.isinf(end - start) and math.isfinite(start) and math.isfinite(end)):
         raise ValueError(f"{name} must run from a smaller to a larger number, got {value!r}")
     return start, end
 

@@ -26,7 +26,8 @@ from fracmg.support import checks
 from fracmg.support.arrays import Array
 from fracmg.support.points import Points
 
-_MOST_GAPS = 12  # between known features, in which sections are taken
+_SURROUNDINGS = 3  # lengths of a focus, on each side of it
+MOST_GAPS = 12  # between known features, in which sections are taken
 _IN_A_GAP = np.array([0.382, 0.561])  # two, so that what does not move is seen twice
 _NEAR_THE_ENDS = np.array([0.07, 0.93])  # of the whole: two more, for what only clips a corner
 _SAME_PEAK, _SAME_EDGE = 1e-3, 1e-11  # of its width, and of the domain: how well each is located
@@ -51,13 +52,35 @@ def features_along(
 
     For K, which divides the flux, the dips matter in place of the peaks.
     """
-    form, (axis,), (domain,) = section.form, section.axes, section.domain
+    windows = windows_of(section, 0)
+    if len(windows) == 1:
+        return _within(section, windows[0], known, samples)
+    found = [merged([_within(section, each, known, samples)], each) for each in windows]
+    return merged([each.pick(slice(1, -1)) for each in found], section.domain[0]).pick(slice(1, -1))
+
+
+def windows_of(coefficient: Coefficient, axis: int) -> list[Interval]:
+    """Where to search along an axis: all of it, or its focus and that focus's surroundings."""
+    start, end = coefficient.domain[axis]
+    if not (focus := (coefficient.focus or {}).get(coefficient.axes[axis])):
+        return [(start, end)]
+    margin = _SURROUNDINGS * (focus[1] - focus[0])
+    return [focus, (max(start, focus[0] - margin), min(end, focus[1] + margin))]
+
+
+def _within(
+    section: Coefficient, domain: Interval, known: Sequence[float], samples: int
+) -> Features:
+    form, (axis,) = section.form, section.axes
+    known = [place for place in known if domain[0] <= place <= domain[1]]
     is_divisor = section.field in POSITIVE
     if isinstance(form, Formula):
         fixed = sorted(form.names & section.constants.keys() - {axis})
         used = tuple((name, section.constants[name]) for name in fixed)
         with checks.blaming(section.field):
-            return _of_formula(axis, form, is_divisor, used, domain, section.zero_scales[0])
+            return _of_formula(
+                axis, form, is_divisor, used, domain, section.domain[0][1], section.zero_scales[0]
+            )
     if isinstance(form, Function):
         scanned = (lambda x: np.log(section.at(x))) if is_divisor else section.at
         with np.errstate(all="ignore"):
@@ -79,13 +102,13 @@ def chart_of(coefficient: Coefficient, known: Sequence[Sequence[float]], samples
         return features_along(line, known[axis])
 
     blobs = [_blobs(coefficient, axis) for axis in (0, 1)]
-    marks = [np.union1d(domain[axis], known[axis]) for axis in (0, 1)]
+    marks = [np.union1d(windows_of(coefficient, axis)[0], known[axis]) for axis in (0, 1)]
     for _ in range(2):  # the second time between the features of the other axis
         places = [np.append(section_places(marks[k]), blobs[k]) for k in (1, 0)]
         found = [across(partial(section, k), places[k], domain[k]) for k in (0, 1)]
         if all(fixed.at.size == 2 for fixed, _ in found):
             break
-        marks = [fixed.at for fixed, _ in found]
+        marks = [np.union1d(found[k][0].at[1:-1], marks[k][[0, -1]]) for k in (0, 1)]
     features = [
         merged([fixed, curved.pick(curved.width < WIDEST_PEAK * np.ptp(side))], side)
         for (fixed, curved), side in zip(found, domain, strict=True)
@@ -95,7 +118,7 @@ def chart_of(coefficient: Coefficient, known: Sequence[Sequence[float]], samples
 
 def section_places(marks: Array) -> Array:
     """Where to take sections: in the gaps between the ascending `marks`, which include the ends."""
-    gaps = np.unique(np.linspace(0, marks.size - 2, _MOST_GAPS).round().astype(int))
+    gaps = np.unique(np.linspace(0, marks.size - 2, MOST_GAPS).round().astype(int))
     inside = marks[gaps, None] + np.diff(marks)[gaps, None] * _IN_A_GAP
     return np.append(inside, marks[0] + (marks[-1] - marks[0]) * _NEAR_THE_ENDS)
 
@@ -127,19 +150,26 @@ def across(
 
 
 @np.errstate(all="ignore")
+def joint_turns(coefficient: Coefficient, axis: int, other: str) -> Array:
+    """Where along an axis a formula may have a spot that is small in the variable `other` too."""
+    assert isinstance(coefficient.form, Formula)
+    windows = [windows_of(coefficient, k)[0] for k in range(len(coefficient.axes))]
+    somewhere = {x: jittered(side, 1)[0] for x, side in zip(coefficient.axes, windows, strict=True)}
+    fixed, name = coefficient.fixing(**somewhere).constants, coefficient.axes[axis]
+
+    def value(node: ast.expr, place: float | Array) -> Array:
+        return evaluate(node, {**fixed, name: place})
+
+    turns = turning_points(coefficient.form.tree, value, (name, other), windows[axis])
+    return turns[: 2 * _MOST_BLOBS]
+
+
+@np.errstate(all="ignore")
 def _blobs(coefficient: Coefficient, axis: int) -> Array:
     """Places along an axis that a section must pass through, to see what is small along both."""
-    form, domain = coefficient.form, coefficient.domain
-    name, other = coefficient.axes[axis], coefficient.axes[1 - axis]
+    form, domain = coefficient.form, [windows_of(coefficient, k)[0] for k in (0, 1)]
     if isinstance(form, Formula):
-        fixed = {**coefficient.constants, other: jittered(domain[1 - axis], 1)[0]}
-        turns = turning_points(
-            form.tree,
-            lambda node, x: evaluate(node, fixed | {name: x}),
-            (name, other),
-            domain[axis],
-        )
-        return turns[: 2 * _MOST_BLOBS]
+        return joint_turns(coefficient, axis, coefficient.axes[1 - axis])
     if not isinstance(form, Function):
         return np.empty(0)
     grid = [np.linspace(*side, 2 * _BLOB_SCAN + 1)[1::2] for side in domain]
@@ -158,10 +188,11 @@ def _of_formula(
     is_divisor: bool,
     constants: tuple[tuple[str, float], ...],
     domain: Interval,
+    end: float,
     zero_scale: float,
 ) -> Features:
     """Cached, since the cases of a sweep mostly share their formulas."""
-    end, fixed = domain[1], dict(constants)
+    fixed = dict(constants)
     if is_divisor:
         formula = replace(formula, tree=ast.BinOp(ast.Constant(1.0), ast.Div(), formula.tree))
 

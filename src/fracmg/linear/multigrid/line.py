@@ -24,9 +24,6 @@ from fracmg.operators.stiffness import DENSE_UP_TO, Stiffness, assemble_stiffnes
 from fracmg.support.arrays import Array, Map
 from fracmg.support.limits import require_memory
 
-# `stronger` moves the direct solve up by two levels at a time. It stops at about 4096 unknowns,
-# since the cost of the factors grows with their cube.
-_COARSEST_GROWTH, _LARGEST_COARSEST = 4, 4200
 # Peak memory: for each unknown of the finest level, and each matrix entry of the coarsest.
 _BYTES_PER_UNKNOWN, _BYTES_PER_ENTRY = 2500, 100
 
@@ -49,24 +46,15 @@ class LineHierarchy:
         ]
 
     @classmethod
-    def of(cls, operator: LineOperator, coarsest: int = COARSEST) -> "LineHierarchy":
-        """Coarsen the operator's diffusion down to at most `coarsest` unknowns."""
+    def of(cls, operator: LineOperator) -> "LineHierarchy":
+        """Coarsen the operator's diffusion until it is small enough for a direct solve."""
         stiffness, n = operator.stiffness, operator.stiffness.scheme.n
-        require_memory(n, _BYTES_PER_UNKNOWN * n + _BYTES_PER_ENTRY * min(n, coarsest) ** 2)
-        if n <= max(coarsest, DENSE_UP_TO):
+        require_memory(n, _BYTES_PER_UNKNOWN * n + _BYTES_PER_ENTRY * min(n, COARSEST) ** 2)
+        if n <= max(COARSEST, DENSE_UP_TO):
             return cls([Stiffness(stiffness.scheme, stiffness.dense_flux())], operator.fixed)
-        coarser = coarsenings(stiffness.scheme, coarsest)[1:]
-        levels = [assemble_stiffness(scheme, ROUGH_TERMS, coarsest) for scheme in coarser]
+        coarser = coarsenings(stiffness.scheme, COARSEST)[1:]
+        levels = [assemble_stiffness(scheme, ROUGH_TERMS, COARSEST) for scheme in coarser]
         return cls([stiffness.truncated(ROUGH_TERMS), *levels], operator.fixed)
-
-    def stronger(self, operator: LineOperator) -> "LineHierarchy | None":
-        """A hierarchy that solves directly on a finer level, or None if there can be none.
-
-        It is the remedy for a K or a flow that the coarse levels do not resolve.
-        """
-        coarsest = _COARSEST_GROWTH * (self.stiffnesses[-1].scheme.n + 2)
-        can_grow = self._transfers and coarsest <= _LARGEST_COARSEST
-        return LineHierarchy.of(operator, coarsest) if can_grow else None
 
     def cycle(
         self,

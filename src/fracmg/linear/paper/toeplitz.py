@@ -13,7 +13,7 @@ T is embedded in a circulant of at least 2m - 1 rows, which the FFT diagonalises
 import numpy as np
 from scipy import fft
 
-from fracmg.operators.kernel import flux_rows, remote_flux, sums_after
+from fracmg.operators.kernel import Kernel, flux_rows, remote_flux, sums_after
 from fracmg.operators.stiffness import Scheme, jumps_of
 from fracmg.support.arrays import Array
 from fracmg.support.limits import MAX_DENSE_UNKNOWNS, require_memory
@@ -41,15 +41,15 @@ class ToeplitzStiffness:
                 f"{MAX_DENSE_UNKNOWNS:,} for the pfcgs solver"
             )
         require_memory(scheme.n, _BYTES_PER_ENTRY * refined * scheme.n)
-        self.top = flux_rows(widths, beta, gamma, 0, refined)
+        self.top = flux_rows(widths, scheme.kernel, 0, refined)
         uniform = widths[refined:]
         to_refined = (np.arange(uniform.size) + 0.5) * widths[-1]
         within_refined = sums_after(widths[:refined])
         self.side = gamma * remote_flux(
             to_refined[:, None] + within_refined, widths[:refined], beta
         )
-        self.first_row = flux_rows(uniform, beta, gamma, 0, 1)[0]
-        self.first_column = flux_rows(uniform, beta, 1 - gamma, 0, 1)[0]
+        self.first_row = flux_rows(uniform, scheme.kernel, 0, 1)[0]
+        self.first_column = flux_rows(uniform, Kernel(beta, 1 - gamma), 0, 1)[0]
         self._length = fft.next_fast_len(2 * uniform.size - 1, real=True)
         padding = np.zeros(self._length - 2 * uniform.size + 1)
         self._spectrum = fft.rfft(np.r_[self.first_column, padding, self.first_row[:0:-1]])

@@ -12,7 +12,8 @@ where k and l run below the number of terms. A product with the jumps v of u has
 - Across each far pair, C turns the moments of either cluster into a polynomial on the other. The
   sum of these on a cluster is its local expansion.
 - Downwards, each local expansion is added to those of the children. The polynomial of a leaf is
-  then the whole far field there, and is evaluated at the midpoints of its cells.
+  then the whole far field there, and is evaluated at the midpoints of its cells, or averaged
+  over them.
 
 Moments and local expansions are arrays [cluster, k]. C is the same for all pairs, so a pair stores
 two rows of powers rather than a matrix. Moving an expansion between a cluster and its parent is
@@ -29,6 +30,7 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.special import comb
 
+from fracmg.operators.kernel import Kernel
 from fracmg.operators.products.clusters import Pairs, Tree
 from fracmg.support.arrays import Array, Indices, chunks
 from fracmg.support.threads import in_parallel
@@ -100,8 +102,10 @@ class FarField:
             in_parallel(downwards, level)
         return local
 
-    def evaluate(self, local: Array, leaves: slice) -> Array:
-        """Each leaf's polynomial at its midpoints, by Horner's rule."""
+    def evaluate(self, local: Array, leaves: slice, averaged: bool) -> Array:
+        """Each leaf's polynomial as means over its cells, or by Horner's rule at their midpoints."""
+        if averaged:
+            return np.einsum("kcl,kl->lc", self.cell_means[..., leaves], local[leaves].T.copy())
         s = self._midpoints(leaves)
         flux = np.zeros_like(s)
         for coefficient in local[leaves].T[::-1].copy():
@@ -109,13 +113,13 @@ class FarField:
             flux += coefficient
         return flux.T
 
-    def transposed_product(self, weights: Array) -> Array:
+    def transposed_product(self, weights: Array, averaged: bool) -> Array:
         """The transpose of the far field times `weights`, both as arrays [leaf, cell].
 
-        The same passes serve with the roles exchanged: midpoints send, and cells receive means.
+        The same passes serve with the roles exchanged: targets send, and cells receive means.
         """
         terms, middles = self.shares.shape[1], self._midpoints(slice(None))
-        powers = middles ** np.arange(terms)[:, None, None]
+        powers = self.cell_means if averaged else middles ** np.arange(terms)[:, None, None]
         mirrored = replace(self, cell_means=powers, couplings=self.couplings[::-1].mT)
         local = mirrored.expand(weights)[: len(weights)]
         return np.einsum("kcl,lk->lc", _cell_means(self.edges, terms), local)
@@ -160,10 +164,9 @@ class FarField:
         return groups
 
 
-def build_far_field(
-    cells: Array, tree: Tree, far: Pairs, beta: float, gamma: float, terms: int
-) -> FarField:
+def build_far_field(cells: Array, tree: Tree, far: Pairs, kernel: Kernel, terms: int) -> FarField:
     """Compute the factors for the `far` pairs, from the cell widths `cells` as [leaf, cell]."""
+    beta, gamma, averaged = kernel
     edges = np.full((cells.shape[1] + 1, len(cells)), -1.0)
     edges[1:] += 2 * (cells.cumsum(axis=1) / tree.widths[: len(cells), None]).T
     parent_widths = np.repeat(tree.widths[::2] + tree.widths[1::2], 2)
@@ -173,7 +176,7 @@ def build_far_field(
     distance = radii[0] + far.gap[order] + radii[1]
     coupling = _coupling(beta, terms)
     return FarField(
-        cell_means=_cell_means(edges, terms) if cells.size < LEAN_FROM else np.empty(0),
+        cell_means=_cell_means(edges, terms) if averaged or cells.size < LEAN_FROM else np.empty(0),
         edges=edges,
         level_starts=tree.level_starts,
         shares=_powers(np.ones(tree.widths.size), tree.widths / parent_widths, terms),

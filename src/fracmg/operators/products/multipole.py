@@ -17,6 +17,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import bsr_array
 
+from fracmg.operators.kernel import Kernel
 from fracmg.operators.products.clusters import build_tree, partition
 from fracmg.operators.products.far_field import FarField, build_far_field
 from fracmg.operators.products.near_field import NearField, build_near_field
@@ -36,6 +37,7 @@ class MultipoleMatrix:
 
     near: NearField
     far: FarField
+    averaged: bool = False  # whether a cell receives its mean flux, or that at its midpoint
 
     __array_ufunc__ = None  # so that numpy leaves `vector @ self` to us
 
@@ -47,7 +49,7 @@ class MultipoleMatrix:
         def fill(part: tuple[slice, bsr_array]) -> None:
             leaves, near_rows = part
             near = (near_rows @ padded.ravel()).reshape(flux[leaves].shape)
-            np.add(near, self.far.evaluate(local, leaves), out=flux[leaves])
+            np.add(near, self.far.evaluate(local, leaves, self.averaged), out=flux[leaves])
 
         in_parallel(fill, self._parts)
         return flux.ravel()[: jumps.size]
@@ -55,7 +57,7 @@ class MultipoleMatrix:
     def __rmatmul__(self, weights: Array) -> Array:
         padded = self._by_leaf(weights)
         near = sum(padded[leaves].ravel() @ rows for leaves, rows in self._parts)
-        return (near + self.far.transposed_product(padded).ravel())[: weights.size]
+        return (near + self.far.transposed_product(padded, self.averaged).ravel())[: weights.size]
 
     @property
     def _shape(self) -> tuple[int, int]:
@@ -74,7 +76,7 @@ class MultipoleMatrix:
         return [(part, self.near.rows(part)) for part in chunks(leaves, size)]
 
 
-def compress(widths: Array, beta: float, gamma: float, terms: int) -> MultipoleMatrix:
+def compress(widths: Array, kernel: Kernel, terms: int) -> MultipoleMatrix:
     """Build the multipole form of W for cells of the given widths, with expansions of `terms`."""
     size = _LEAF if terms > _FEW_TERMS else _SMALL_LEAF
     # Cells past the right end fill the last two leaves; their jumps are always zero.
@@ -85,6 +87,7 @@ def compress(widths: Array, beta: float, gamma: float, terms: int) -> MultipoleM
     # Only now is the size known: a mesh with many nested scales has more near blocks than most.
     require_memory(widths.size - 1, 8 * (2 * near.gap.size + len(cells)) * size**2)
     return MultipoleMatrix(
-        build_near_field(cells, near, beta, gamma),
-        build_far_field(cells, tree, far, beta, gamma, terms),
+        build_near_field(cells, near, kernel),
+        build_far_field(cells, tree, far, kernel, terms),
+        kernel.averaged,
     )

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from scipy.sparse import bsr_array
 
-from fracmg.operators.kernel import remote_flux, self_flux
+from fracmg.operators.kernel import Kernel
 from fracmg.operators.products.clusters import Pairs
 from fracmg.support.arrays import Array, Indices, chunks
 from fracmg.support.threads import in_parallel
@@ -35,7 +35,7 @@ class NearField:
         return bsr_array((blocks, self.columns[held], starts - starts[0]), shape=shape)
 
 
-def build_near_field(cells: Array, pairs: Pairs, beta: float, gamma: float) -> NearField:
+def build_near_field(cells: Array, pairs: Pairs, kernel: Kernel) -> NearField:
     """Compute the blocks for the near `pairs`, from the cell widths `cells` as [leaf, cell]."""
     leaves, size = cells.shape
     own = np.arange(leaves)
@@ -47,21 +47,26 @@ def build_near_field(cells: Array, pairs: Pairs, beta: float, gamma: float) -> N
     behind, diagonal, ahead = np.split(slots, [pairs.gap.size, pairs.gap.size + leaves])
 
     # Each sum of widths is a product with a constant matrix, which is faster than broadcasting.
-    within, forward, backward, spread = _summing_matrices(size)
+    within, forward, backward, spread = _summing_matrices(size, kernel.inset)
+    gamma = kernel.gamma
     weights = np.where(np.tri(size), gamma, 1 - gamma).ravel()
     blocks = np.empty((order.size, size * size))
 
+    def entries(distances: Array, targets: Array, sources: Array) -> Array:
+        own = targets.repeat(size, axis=1) if kernel.averaged else targets
+        return kernel.remote(distances, own, sources @ spread)
+
     def fill_own(part: slice) -> None:
-        block = remote_flux(cells[part] @ within, cells[part] @ spread, beta)
+        block = entries(cells[part] @ within, cells[part], cells[part])
         block *= weights
-        block[:, :: size + 1] = self_flux(cells[part], beta)
+        block[:, :: size + 1] = kernel.diagonal(cells[part])
         blocks[diagonal[part]] = block
 
     def fill_pair(part: slice) -> None:
         left, right = cells[pairs.left[part]], cells[pairs.right[part]]
         lengths = np.concatenate([left, pairs.gap[part, None], right], axis=1)
-        blocks[ahead[part]] = (1 - gamma) * remote_flux(lengths @ forward, right @ spread, beta)
-        blocks[behind[part]] = gamma * remote_flux(lengths @ backward, left @ spread, beta)
+        blocks[ahead[part]] = (1 - gamma) * entries(lengths @ forward, left, right)
+        blocks[behind[part]] = gamma * entries(lengths @ backward, right, left)
 
     in_parallel(fill_own, chunks(leaves, size**2))
     in_parallel(fill_pair, chunks(pairs.gap.size, size**2))
@@ -70,13 +75,13 @@ def build_near_field(cells: Array, pairs: Pairs, beta: float, gamma: float) -> N
 
 
 @cache
-def _summing_matrices(size: int) -> tuple[Array, Array, Array, Array]:
+def _summing_matrices(size: int, inset: float) -> tuple[Array, Array, Array, Array]:
     """Matrices that take widths to a flat block [i, j] of distances, or of the widths h_j.
 
     The first is for one leaf; the next two are for a leaf, a gap and a leaf, in each direction.
     """
     k, i, j = np.ogrid[: 2 * size + 1, : 2 * size + 1, : 2 * size + 1]
-    distance = (k == i) / 2 + ((np.minimum(i, j) < k) & (k < np.maximum(i, j)))
+    distance = (k == i) * inset + ((np.minimum(i, j) < k) & (k < np.maximum(i, j)))
     left, right = slice(size), slice(size + 1, None)
     return (
         distance[left, left, left].reshape(size, -1),

@@ -59,7 +59,7 @@ def flux_for_many_lines(scheme: Scheme, tolerance: float = _EXACT) -> Array | St
     def factors(first: int) -> tuple[slice, slice, Array, Array, Array]:
         rows = slice(first, min(first + _ROWS, cells))
         columns = slice(max(first - _MARGIN, 0), rows.stop + _MARGIN)
-        block = flux_rows(scheme.widths, scheme.beta, scheme.gamma, rows.start, rows.stop)
+        block = flux_rows(scheme.widths, scheme.kernel, rows.start, rows.stop)
         near = block[:, columns].T.copy()
         block[:, columns] = 0
         # Scale each column to unit size, since graded cells make their sizes differ hugely.

@@ -13,7 +13,7 @@ from fracmg.operators.line import Direction
 from fracmg.operators.products.far_field import FarField
 from fracmg.operators.products.multipole import MultipoleMatrix
 from fracmg.operators.products.near_field import NearField
-from fracmg.operators.stiffness import Product, Scheme, bordered
+from fracmg.operators.stiffness import Product, Scheme
 from fracmg.operators.system import System
 from fracmg.problem.ends import Flux, Outflow
 from fracmg.problem.equation import Equation
@@ -63,7 +63,7 @@ def unpack_system(artifact: Artifact, problem: AnyProblem, mesh: Mesh) -> System
     else:
         matrix = MultipoleMatrix(part("near", NearField), part("far", FarField))
     direction = Direction(scheme, np.ptp(equation.domain), None, matrix)
-    return System(equation, (mesh,), (direction,), bordered(arrays["load"]))
+    return System(equation, (mesh,), (direction,), stored_load=arrays["load"])
 
 
 def problem_from(arguments: Header) -> AnyProblem:

@@ -2,7 +2,7 @@
 
 from fracmg.linear.methods import MAX_ALONG_AN_AXIS, METHODS, peak_memory
 from fracmg.solving.accuracy import MOST_CELLS
-from fracmg.solving.stepping import TIME_TOLERANCE
+from fracmg.solving.time.slabs import TIME_TOLERANCE
 from fracmg.study.computing.tasks import Task
 from fracmg.support.limits import MAX_DENSE_UNKNOWNS
 
@@ -73,7 +73,10 @@ def _times(task: Task) -> int:
 
 def _steps(task: Task) -> float:
     """One for each time, and more at a tight tolerance, the more so if something travels."""
-    problem, tolerance = task.spec["problem"], task.spec["tolerance"] or TIME_TOLERANCE
+    problem, tolerance = (
+        task.spec["problem"],
+        task.spec["tolerance"] or TIME_TOLERANCE[_is_planar(task)],
+    )
     travels = problem["velocity"] != 0 or problem.get("velocity_y", 0) != 0
     return _times(task) + (3 if travels else 1) * 7 * tolerance ** (-1 / 6)
 

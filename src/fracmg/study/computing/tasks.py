@@ -10,7 +10,7 @@ from fracmg.analysis.errors import reference_size
 from fracmg.files.measured import Data
 from fracmg.linear.methods import METHODS
 from fracmg.meshing.mesh import capped_grading, grading_for
-from fracmg.problem.equation import is_pure_diffusion
+from fracmg.problem.equation import is_diffusion
 from fracmg.study.computing.artifacts import Header
 from fracmg.study.computing.fingerprint import digest, fingerprint
 from fracmg.study.reading.definition import Study
@@ -146,7 +146,7 @@ class TaskGraph:
             [case["velocity"].value, case["reaction"].value],
             [case["left"], case["right"]],
         )
-        is_plain = is_pure_diffusion(bool(self._times), case["dimensions"], terms, ends)
+        is_plain = case["dimensions"] == 1 and is_diffusion(bool(self._times), terms, ends)
         is_staged = is_plain and not case["accuracy"]
         search = mesh = mesh_y = None
         if mesh_spec.q == "opt":

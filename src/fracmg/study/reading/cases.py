@@ -14,7 +14,7 @@ from fracmg.files.entries import Entry, StudyError, normal_key
 from fracmg.files.measured import Reader, read_coefficient
 from fracmg.linear.methods import METHODS
 from fracmg.meshing.default import default_unknowns
-from fracmg.solving.stepping import TIME_TOLERANCE
+from fracmg.solving.time.slabs import TIME_TOLERANCE
 from fracmg.study.reading.axes import require_few
 from fracmg.study.reading.fields import FIELDS, TWINS, Case
 from fracmg.study.reading.kinds import TableFile, Term, number
@@ -192,6 +192,6 @@ def _completed(case: Case, timed: bool) -> Case:
         if n and mesh.n and n != mesh.n:
             raise ValueError(f"{size} is {n}, but the mesh {mesh.describe()} has n = {mesh.n}")
         case[size] = n or mesh.n or default_unknowns(case["dimensions"], timed=timed)
-    default = TIME_TOLERANCE if timed else METHODS[case["solver"]].tolerance
+    default = TIME_TOLERANCE[planar] if timed else METHODS[case["solver"]].tolerance
     case["tolerance"] = case["tolerance"] or default
     return case

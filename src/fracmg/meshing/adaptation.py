@@ -1,0 +1,130 @@
+"""The mesh from the solution.
+
+A straight line between two nodes sags from u by h² |u''| / 8. The spacing h that makes this the same
+share ε of u's range everywhere follows from the *bend* of a first solution at each node, which is
+its distance from the chord between the two neighbours: h = h_old (4 ε / bend)^½. In time each node
+keeps its largest bend over the run, and on a rectangle its largest over the other axis.
+
+The first solution needs a mesh too. That is fine around each feature of the data, as far as u
+spreads by the first asked time, and around each layer, and it grows geometrically from there. It
+need not be good: a plume on it is smeared or ragged, but shows the next mesh where to go.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fracmg.coefficients.coefficient import Coefficient
+from fracmg.coefficients.features.kinds import JUMP, SINGULAR, Features
+from fracmg.coefficients.features.search import jittered
+from fracmg.meshing.default import strongest
+from fracmg.meshing.mesh import Mesh, nodes_of
+from fracmg.meshing.spacing import Spacing, graded
+from fracmg.problem.equation import Equation
+from fracmg.support.arrays import Array
+from fracmg.support.points import Points
+
+SAG = 1e-3  # ε. It sets only how far the bound on growth reaches; a mesh may have any size.
+_STEEPEST = 40  # a grading whose smallest cell is within doubles on any mesh that is solved on
+_CELLS_OF_A_PIECE = 2, 6  # at the least: one that is not graded, and for each end that is
+_CELLS_IN_A_WIDTH = 3  # of a peak or a layer, before any solution is known
+_BESIDE = 1e-9  # of the domain: how far from an end or a jump a coefficient is sampled
+_LINES_ACROSS = 9  # of a rectangle, on which a coefficient is sampled
+
+
+class Adaptation:
+    """Makes the `Spacing` along one axis, with at most `most` singular places inside it.
+
+    Each singular term of u becomes the node's number to the power `order`.
+    """
+
+    def __init__(self, equation: Equation, axis: int, most: int, order: float = 2) -> None:
+        self._equation, self._axis = equation, axis
+        lasting, beta = equation.features[axis], equation.beta[axis]
+        self._singular = strongest(lasting.pick(lasting.order <= JUMP), most)
+        q = (order / (2 - beta + self._singular.order)).clip(1, _STEEPEST)
+        q[[0, -1]] = np.where([end.is_far for end in equation.ends[axis]], 1, q[[0, -1]])
+        self._cuts, self._gradings = self._singular.at, np.array([q[:-1], q[1:]])
+        self._base = _CELLS_OF_A_PIECE[0] + _CELLS_OF_A_PIECE[1] * (self._gradings > 1).sum(axis=0)
+        self._peaks = lasting.pick(np.isfinite(lasting.width))
+
+    def first(self, age: float | None) -> Spacing:
+        """Before any solution. `age` is the least time from a release to an asked time."""
+        equation, axis = self._equation, self._axis
+        beta, singular = equation.beta[axis], self._singular.pick(self._singular.order == SINGULAR)
+        k, v, c = (
+            self._largest(each, singular.at)
+            for each in (equation.diffusivity[axis], equation.velocity[axis], equation.reaction)
+        )
+        with np.errstate(all="ignore"):  # where advection or reaction overtakes diffusion
+            layers = np.fmin((k / v) ** (1 / (1 - beta)), (k / c) ** (1 / (2 - beta)))
+        layers[[0, -1]] = np.where(
+            [e.is_outflow for e in equation.ends[axis]], np.inf, layers[[0, -1]]
+        )
+        places, widths = (
+            np.append(singular.at, self._peaks.at),
+            np.append(layers, self._peaks.width),
+        )
+        if age is not None:
+            is_near = [not end.is_far for end in equation.ends[axis]]
+            passing = equation.passing(axis)
+            passing = passing.pick(~np.isin(passing.at, self._cuts[[0, -1]]))
+            starts = np.concatenate([passing.at, self._cuts[1:-1], self._cuts[[0, -1]][is_near]])
+            rate = self._largest(equation.diffusivity[axis], starts) * math.cos(math.pi * beta / 2)
+            spread = (rate * age) ** (1 / (2 - beta))
+            own = np.where(np.isfinite(passing.width), passing.width, 0)
+            spread[: own.size] = np.maximum(spread[: own.size], own)
+            places, widths = np.append(places, starts), np.append(widths, spread)
+        at, wanted = self._around(Features.of(places, width=widths))
+        # Between two such places the cells grow from both, and these points mark where.
+        marks = np.union1d(at, np.arange(self._cuts.size))
+        between = (marks[1:] + marks[:-1]) / 2
+        return self._spacing(
+            np.append(at, between), np.append(wanted, np.full(between.size, np.inf))
+        )
+
+    def following(self, mesh: Mesh, bends: Array) -> Spacing:
+        """From the `bends` at the inner nodes of a mesh, as shares of u's range."""
+        nodes = nodes_of(mesh, (self._cuts[0], self._cuts[-1]))
+        tau = graded(self._cuts, self._gradings, nodes)
+        is_cut = (nodes.offset == 0) & np.isin(nodes.base, self._cuts)
+        with np.errstate(all="ignore"):
+            wanted = np.sqrt(np.diff(tau)[1:] * np.diff(tau)[:-1] * 4 * SAG / bends)
+        # A kink at a cut is no bend of either piece.
+        used = ~is_cut[1:-1] & (wanted > 0)
+        at, around = self._around(self._peaks)
+        return self._spacing(np.append(tau[1:-1][used], at), np.append(wanted[used], around))
+
+    def _spacing(self, at: Array, widths: Array) -> Spacing:
+        spacing = Spacing.of(self._cuts, self._gradings, at, widths, self._base)
+        is_cut_off = any(end.is_far for end in self._equation.ends[self._axis])
+        return replace(spacing, span=self._equation.domain[self._axis]) if is_cut_off else spacing
+
+    def _around(self, peaks: Features) -> tuple[Array, Array]:
+        """Places beside the peaks, and there the spacing that resolves them, both in τ."""
+        peaks = peaks.pick(peaks.width < np.ptp(self._cuts))
+        base, steps = np.tile(peaks.at, 2), np.append(peaks.width, -peaks.width) / _CELLS_IN_A_WIDTH
+        near, far = (graded(self._cuts, self._gradings, Points(base, k * steps)) for k in (1, 2))
+        inside = (self._cuts[0] < base + 2 * steps) & (base + 2 * steps < self._cuts[-1])
+        return near[inside], np.abs(far - near)[inside]
+
+    def _largest(self, coefficient: Coefficient, places: Array) -> Array:
+        """Its size at places along the axis: the largest on either side, and across the other."""
+        (start, end), axis = coefficient.domain[self._axis], self._axis
+        focus = self._equation.focus
+        sides = map(focus.get, coefficient.axes, coefficient.domain)
+        grid = [jittered(side, _LINES_ACROSS) for side in sides]
+        step = _BESIDE * np.ptp(focus.get(coefficient.axes[axis], (start, end)))
+        grid[axis] = (places[:, None] + [-step, step]).clip(start + step, end - step).ravel()
+        values = np.broadcast_to(
+            coefficient(*map(Points.at, grid), finite=False), [x.size for x in grid]
+        )
+        sizes = np.abs(np.moveaxis(values, axis, 0)).reshape(places.size, -1 if places.size else 1)
+        return np.nan_to_num(sizes).max(axis=1)
+
+
+def bends_along(u: Array, mesh: Mesh) -> Array:
+    """The distance of each inner node's u from the chord of its neighbours, along the last axis."""
+    share = mesh.widths[:-1] / (mesh.widths[:-1] + mesh.widths[1:])
+    return np.abs(u[..., 1:-1] - u[..., :-2] - share * (u[..., 2:] - u[..., :-2]))

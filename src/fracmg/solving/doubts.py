@@ -1,0 +1,140 @@
+"""Warnings about a result that no finer mesh would lift."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fracmg.coefficients.coefficient import Coefficient
+from fracmg.coefficients.features.search import jittered
+from fracmg.coefficients.features.sections import section_places, windows_of
+from fracmg.coefficients.functions import Function
+from fracmg.meshing.mesh import nodes_of
+from fracmg.problem.equation import Equation
+from fracmg.problem.problems import AXES, SIDES
+from fracmg.solving.computation import Computed
+from fracmg.solving.evolution import Evolution, Result, snapshots_of
+from fracmg.solving.refinement import TOLERANCE
+from fracmg.solving.solution import meshes_of
+from fracmg.support.arrays import Array
+from fracmg.support.points import Points
+
+_SAMPLES = 67  # along an axis, to tell the sign of a coefficient
+_OUTER = 0.1  # of the way to a far cut: beyond this u must have levelled off
+_BESIDE = 1e-9  # of an axis: how far inside an end the velocity is taken
+
+
+def doubts(equation: Equation, computed: Computed) -> Iterator[str]:
+    result, tolerance = computed.result, TOLERANCE[len(equation.axes) - 1]
+    yield from _inflowing_outflows(equation)
+    for data in (equation.source, equation.initial):
+        is_function = isinstance(data.form, Function)
+        if (
+            is_function
+            and (data is equation.source or equation.horizon)
+            and _is_unseen(equation, data)
+        ):
+            yield (
+                f"{data.field} is zero wherever it was sampled; if it acts only on a small spot or "
+                "for a moment, write it as a formula, or name the place in breakpoints"
+            )
+    if not result.converged:
+        return
+    if computed.imbalance > tolerance:
+        yield (
+            f"the balance of mass is off by {computed.imbalance:.2g} of what it holds, so the "
+            "result may be wrong; lower the tolerance"
+        )
+    if equation.focus or any(each.constant is None for each in equation.diffusivity):
+        u = result.u if isinstance(result, Evolution) else result.u[None]
+        low, high = (f(u.reshape(len(u), -1), axis=1) for f in (np.min, np.max))
+        allowed = tolerance * (high - low) + np.array(
+            [s.error_estimate or 0 for s in snapshots_of(result)]
+        )
+        yield from _visible_cuts(equation, result, u, allowed)
+        yield from _undershoots(equation, low, high, allowed)
+
+
+def _inflowing_outflows(equation: Equation) -> Iterator[str]:
+    for axis, side in np.ndindex(len(equation.axes), 2):
+        end, velocity, inwards = equation.ends[axis][side], equation.velocity[axis], 1 - 2 * side
+        if end.is_outflow and not end.is_far:
+            grid = _grid(velocity)
+            step = _BESIDE * np.ptp(windows_of(velocity, axis)[0])
+            grid[axis] = np.array([equation.domain[axis][side] + inwards * step])
+            speeds = inwards * velocity(*map(Points.at, grid), finite=False)
+            if (
+                speeds.max()
+                > 10 * _BESIDE**0.5 * np.abs(velocity.at(*np.ix_(*_grid(velocity)))).max()
+            ):
+                yield (
+                    f"{SIDES[axis][side]}: the flow enters at this Outflow, and brings in whatever u "
+                    "is there, so mass can grow from nothing; give a value or a Flux"
+                )
+
+
+def _is_unseen(equation: Equation, data: Coefficient) -> bool:
+    spaces = (
+        [part.space for part, end in equation.supplies if not end]
+        if data is equation.source
+        else [data]
+    )
+    chart = equation.chart(spaces[0])
+    has_features = chart.moving or any(each.at.size > 2 for each in chart.features)
+    return not has_features and not _samples(equation, data).any()
+
+
+def _visible_cuts(equation: Equation, result: Result, u: Array, allowed: Array) -> Iterator[str]:
+    meshes = meshes_of(snapshots_of(result)[0])
+    for axis, side in np.ndindex(len(equation.axes), 2):
+        if equation.ends[axis][side].is_far:
+            cut, near = equation.domain[axis][side], equation.focus[AXES[axis]][side]
+            x, lines = nodes_of(meshes[axis], equation.domain[axis]).x, np.moveaxis(u, axis + 1, -1)
+            outer = lines[..., np.abs(x - cut) <= (1 - _OUTER) * abs(cut - near)]
+            if (
+                np.ptp(outer, axis=-1).reshape(len(u), -1).max(axis=1)
+                > allowed + 1e-9 * np.abs(outer).max()
+            ).any():
+                yield (
+                    f"u still varies near {AXES[axis]} = {cut:.3g}, where the infinite domain is cut "
+                    "off, so the cut may show; give a finite domain and a condition there"
+                )
+
+
+def _undershoots(equation: Equation, low: Array, high: Array, allowed: Array) -> Iterator[str]:
+    varies = any(
+        k.constant is None and b for k, b in zip(equation.diffusivity, equation.beta, strict=True)
+    )
+    if varies and (low < -allowed).any():
+        data = [
+            equation.initial,
+            equation.source,
+            *(end.data for pair in equation.ends for end in pair),
+        ]
+        parts = [
+            each for d in data for part in d.parts(equation.horizon or 0) for each in part if each
+        ]
+        is_negative = any((each.masses.weights < 0).any() for each in parts)
+        if not is_negative and all((_samples(equation, each) >= 0).all() for each in data):
+            yield (
+                f"u falls to {low.min():.3g}, where its peak is {high.max():.3g}, although no data "
+                "are negative; where K varies the equation has no maximum principle, so this may be "
+                "its true solution"
+            )
+
+
+def _grid(coefficient: Coefficient) -> list[Array]:
+    return [jittered(windows_of(coefficient, k)[0], _SAMPLES) for k in range(len(coefficient.axes))]
+
+
+@np.errstate(all="ignore")
+def _samples(equation: Equation, data: Coefficient) -> Array:
+    """Values on a grid and between the features, at times between the events."""
+    times = section_places(equation.events.at) if data.varies_in_time else np.zeros(1)
+    if data.axes == ("t",):
+        return np.nan_to_num(data.at(np.append(times, _grid(data))))
+    known = [[equation.features[k].at, equation.passing(k).at] for k in map(AXES.index, data.axes)]
+    marks = [
+        np.unique(np.concatenate([x, *more])) for x, more in zip(_grid(data), known, strict=True)
+    ]
+    grid = np.ix_(*((x[1:] + x[:-1]) / 2 for x in marks))
+    return np.nan_to_num([data.fixing(t=time).at(*grid) for time in times.tolist()])

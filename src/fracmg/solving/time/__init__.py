@@ -1,0 +1,1 @@
+"""Runs in time: the data as polynomials, and all times of a slab from one Krylov space."""
