@@ -14,9 +14,10 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fracmg.coefficients.coefficient import Coefficient
-from fracmg.coefficients.features.kinds import JUMP, SINGULAR, Features
+from fracmg.coefficients.features.kinds import JUMP, SINGULAR, SMOOTH, Features, merged
 from fracmg.coefficients.features.search import jittered
 from fracmg.meshing.default import strongest
 from fracmg.meshing.mesh import Mesh, nodes_of
@@ -25,10 +26,12 @@ from fracmg.problem.equation import Equation
 from fracmg.support.arrays import Array
 from fracmg.support.points import Points
 
-SAG = 1e-3  # ε. It sets only how far the bound on growth reaches; a mesh may have any size.
+_SAG = 1e-3  # ε. It sets only how far the bound on growth reaches; a mesh may have any size.
 _STEEPEST = 40  # a grading whose smallest cell is within doubles on any mesh that is solved on
 _CELLS_OF_A_PIECE = 2, 6  # at the least: one that is not graded, and for each end that is
 _CELLS_IN_A_WIDTH = 3  # of a peak or a layer, before any solution is known
+_RIPPLE = 2  # nodes on each side, over which the wanted spacing is evened out
+_FINEST = 1e-300
 _BESIDE = 1e-9  # of the domain: how far from an end or a jump a coefficient is sampled
 _LINES_ACROSS = 9  # of a rectangle, on which a coefficient is sampled
 
@@ -47,6 +50,9 @@ class Adaptation:
         q[[0, -1]] = np.where([end.is_far for end in equation.ends[axis]], 1, q[[0, -1]])
         self._cuts, self._gradings = self._singular.at, np.array([q[:-1], q[1:]])
         self._base = _CELLS_OF_A_PIECE[0] + _CELLS_OF_A_PIECE[1] * (self._gradings > 1).sum(axis=0)
+        rough = [lasting, *([equation.passing(axis)] if equation.horizon else [])]
+        places = merged([f.pick(f.order < SMOOTH) for f in rough], equation.domain[axis]).at
+        self._pins = places if places.size - 2 <= most else self._cuts
         self._peaks = lasting.pick(np.isfinite(lasting.width))
 
     def first(self, age: float | None) -> Spacing:
@@ -89,15 +95,19 @@ class Adaptation:
         nodes = nodes_of(mesh, (self._cuts[0], self._cuts[-1]))
         tau = graded(self._cuts, self._gradings, nodes)
         is_cut = (nodes.offset == 0) & np.isin(nodes.base, self._cuts)
+        # A kink at a cut is no bend of either piece. A run is watched at some times only, and the
+        # ripples that this leaves in the bends would scatter a plume if the mesh had them.
+        bends = np.where(is_cut[1:-1], 0, bends)
+        spans = np.sqrt(np.diff(tau)[1:] * np.diff(tau)[:-1])
         with np.errstate(all="ignore"):
-            wanted = np.sqrt(np.diff(tau)[1:] * np.diff(tau)[:-1] * 4 * SAG / bends)
-        # A kink at a cut is no bend of either piece.
-        used = ~is_cut[1:-1] & (wanted > 0)
+            wanted = np.nan_to_num(spans * np.sqrt(4 * _SAG / bends), nan=1, posinf=1)
+            wanted = _without_ripples(wanted.clip(_FINEST, 1))
+        used = ~is_cut[1:-1] & (spans > 0)
         at, around = self._around(self._peaks)
         return self._spacing(np.append(tau[1:-1][used], at), np.append(wanted[used], around))
 
     def _spacing(self, at: Array, widths: Array) -> Spacing:
-        spacing = Spacing.of(self._cuts, self._gradings, at, widths, self._base)
+        spacing = Spacing.of(self._cuts, self._gradings, at, widths, self._base).pinned(self._pins)
         is_cut_off = any(end.is_far for end in self._equation.ends[self._axis])
         return replace(spacing, span=self._equation.domain[self._axis]) if is_cut_off else spacing
 
@@ -122,6 +132,14 @@ class Adaptation:
         )
         sizes = np.abs(np.moveaxis(values, axis, 0)).reshape(places.size, -1 if places.size else 1)
         return np.nan_to_num(sizes).max(axis=1)
+
+
+def _without_ripples(widths: Array) -> Array:
+    """A running minimum, and then a running geometric mean."""
+    logs = np.log(widths)
+    for reduced in (np.min, np.mean):
+        logs = reduced(sliding_window_view(np.pad(logs, _RIPPLE, "edge"), 2 * _RIPPLE + 1), axis=1)
+    return np.exp(logs)
 
 
 def bends_along(u: Array, mesh: Mesh) -> Array:

@@ -26,7 +26,7 @@ from fracmg.meshing.mesh import Mesh, checked_unknowns
 from fracmg.support.arrays import Array, Indices
 from fracmg.support.points import Points
 
-_GROWTH = 0.25  # the bound on |h'|: by this share may one cell of the wanted size exceed the last
+_GROWTH = 0.15  # the bound on |h'|: by this share may one cell of the wanted size exceed the last
 _EVEN_SHARE = 0.15  # of the cells are even in τ, for singularities that the spacing does not show
 _FINEST = 1e-12  # in τ, which then still resolves a ten-thousandth of a cell
 _CONTROLS = 256  # control points along the axis, or a quarter of its wanted cells if that is more

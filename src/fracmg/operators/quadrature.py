@@ -25,6 +25,7 @@ _POINTS = np.array([0, 0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15), 1])[:,
 _GAUSS = np.array([0, 5, 8, 5, 0]) / 18
 _SIMPSON = np.array([1, 0, 4, 0, 1]) / 6
 _TOLERANCE = 2e-8  # for Simpson's rule; Gauss's error is then far smaller
+_TOLERANCE_IN_TIME = 1e-4  # for a source that is integrated anew at hundreds of times
 _NEGLIGIBLE = 1e-4  # of the mean piece: smaller ones need no relative accuracy of their own
 _PARTS = np.arange(16)  # of a split: many at once, since each round has a fixed cost
 _ROUNDS = 40  # enough to reach from a piece down to its tail
@@ -178,9 +179,10 @@ def _refined(integrand: Coefficient, pieces: Pieces, most_splits: int) -> Array:
     totals, owners, origins = np.array([values, moments]), np.arange(values.size), pieces.offset
     inner = _is_inner(integrand, pieces.base + pieces.offset)
     scale = sizes + _NEGLIGIBLE * sizes.sum(where=inner) / max(1, sizes.size) + np.finfo(float).tiny
+    tolerance = _TOLERANCE_IN_TIME if integrand.varies_in_time else _TOLERANCE
     for _ in range(_ROUNDS):
         excess = errors / scale[owners]
-        rough = np.flatnonzero(excess > _TOLERANCE)
+        rough = np.flatnonzero(excess > tolerance)
         too_fine = np.abs(pieces.width[rough]) < _FINEST_SPLIT * np.abs(pieces.offset[rough])
         if (stuck := rough[too_fine]).size:
             x = pieces.base[stuck] + pieces.offset[stuck]

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fracmg.coefficients.features.kinds import SMOOTH, merged
+from fracmg.coefficients.features.kinds import SMOOTH
 from fracmg.linear.methods import METHODS, Settings, require_room
 from fracmg.meshing.layout import Layout
 from fracmg.meshing.mesh import Mesh
@@ -31,7 +31,7 @@ from fracmg.support.progress import Report
 # The most cells of a solve, and of its resampled result: on a line and on a rectangle.
 MOST_CELLS, _MOST_DRAWN = (2**21, 2**22 + 2**19), (2**23, 2**24)
 _MOST_CELLS_IN_TIME, _MOST_VALUES_IN_TIME = (2**16, 2**19), 2**25
-_MOST_PINS = 2000  # places that become nodes; each costs the coarsest mesh a few cells
+_MOST_JOINTS = 4000  # features that become nodes; each costs the coarsest mesh a few cells
 _WIDE_PEAK = 0.03  # of the domain; nested meshes resolve a wider peak without a piece of its own
 _FIRST_CELLS = 128, 16  # along an axis, in one dimension and in two
 _FIRST_CELLS_OF_A_PIECE, _PILOT_CELLS_OF_A_PIECE = 8, 24
@@ -157,17 +157,10 @@ def _layouts(equation: Equation, settings: Settings) -> list[Layout | Spacing]:
             steepest = np.clip(2 / (1 - beta), *_STEEPEST)
             layouts.append(replace(layout, gradings=layout.gradings.clip(max=steepest)))
         return layouts
-    most = [MOST_CELLS[0]] * len(equation.axes)
+    most = [_MOST_JOINTS] * len(equation.axes)
     family = Refinement(equation, settings._replace(tolerance=None), most, order)
     family.adapt(family.pilot(most))
-    # The error has an expansion only if each kink or jump of the data keeps its place in a cell.
-    for axis, spacing in enumerate(family.spacings):
-        rough = [equation.features[axis], *([equation.passing(axis)] if equation.horizon else [])]
-        places = merged(
-            [each.pick(each.order < SMOOTH) for each in rough], equation.domain[axis]
-        ).at
-        layouts.append(spacing.pinned(places) if places.size <= _MOST_PINS else spacing)
-    return layouts
+    return [*family.spacings]
 
 
 def _orders(equation: Equation) -> tuple[float, ...]:

@@ -19,8 +19,13 @@ from fracmg.support.arrays import Array
 
 _OF_THE_SIZE = 1e-7  # of |u|: a smaller range is what the solves leave of a constant
 _OF_THE_RUN = 1e-9  # of the largest range in a run
+_OF_A_SAMPLED_SUPPLY = 0.1  # of |u|, once it has levelled out: such a supply's mass has five digits
 _POLE_SHARE = 1 / 16  # of the nodes along each axis, on each side of a pole
 _SAME_VALUE = 1e-6  # of the edges' range: two values that differ by less meet without a jump
+# Between the asked times a bend only has to be carried, which Galerkin's scheme does to the fourth
+# order, and spreading then damps its error. The weight and the power of the ratio of the two ages
+# gave the smallest errors for plumes that travel 10 to 100 widths.
+_ON_THE_WAY, _DAMPING = 0.3, 0.7
 _SAMPLED = 24  # of the asked times: evenly in their order, evenly in log t, and the youngest
 
 
@@ -37,6 +42,7 @@ class Gauge:
                 [spread.clip(max=times.size - 1), even, self.ages.argsort()[:_SAMPLED]]
             )
             self.times = times[np.unique(chosen)] if times.size > 3 * _SAMPLED else times
+        self._is_sampled = any(part.space.varies_in_time for part, _ in equation.supplies)
         self.poles = self._poles() if len(equation.axes) == 2 else []
 
     def counted(self, meshes: tuple[Mesh, ...], share: float = _POLE_SHARE) -> np.ndarray:
@@ -57,6 +63,8 @@ class Gauge:
         values = u[:, is_counted] if self.poles else u.reshape(len(u), -1)
         low, high = values.min(axis=1), values.max(axis=1)
         floor = np.maximum(_OF_THE_SIZE * np.maximum(-low, high), _OF_THE_RUN * largest)
+        if self._is_sampled:
+            floor = np.maximum(floor, _OF_A_SAMPLED_SUPPLY * np.minimum(np.maximum(-low, high), largest))
         return np.maximum(high - low, floor + np.finfo(float).tiny)
 
     def weights(self, times: Array) -> Array:
@@ -65,7 +73,7 @@ class Gauge:
         assert asked is not None
         following = asked[np.searchsorted(asked, times * JUST_BEFORE).clip(max=asked.size - 1)]
         ages = ages_of(self.releases, times)
-        return ages / (ages + np.maximum(following - times, 0))
+        return _ON_THE_WAY * (ages / (ages + np.maximum(following - times, 0))) ** _DAMPING
 
     def _poles(self) -> list[tuple[float, float]]:
         equation, poles = self._equation, []

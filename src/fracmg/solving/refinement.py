@@ -17,7 +17,7 @@ import numpy as np
 
 from fracmg.coefficients.features.kinds import JUMP
 from fracmg.linear.methods import Settings, require_room
-from fracmg.meshing.adaptation import SAG, Adaptation
+from fracmg.meshing.adaptation import Adaptation
 from fracmg.meshing.default import default_mesh, default_unknowns
 from fracmg.meshing.mesh import Mesh, halved, nodes_of, subdivided
 from fracmg.meshing.spacing import Spacing
@@ -37,12 +37,14 @@ _PILOTS = (255, 511), (31, 63)  # unknowns along an axis
 _MOST_UNKNOWNS = (2**14 - 1, 2**20), (2**14 - 1, 2**18)  # the cap on work: steady, and in time
 _WARNED_ABOVE = 0.05  # of the range, on a mesh whose size the user has set
 _PASSES = 8  # of one pilot; each can shrink the cells thirty times
-_SETTLED = 10, 4  # times the sag that an ideal mesh of its size has, at which each pilot is content
+_SETTLED = 2.5, 1.6  # each pilot is content once the next mesh would shrink no cell by more
+_OUTLIERS = 0.02  # of the cells, which may shrink by more all the same
 _CELLS_OF_A_PIECE = 4  # in a pilot, between two singular places
 _LOOSER = 100, 10  # times the tolerance in time: of a pilot, and of the solve with half the cells
 _FEWEST = 15  # unknowns; a smaller mesh is checked against a finer one
-_RATES = 1.3, 4  # the least and the most by which halving the cells is taken to divide the error
+_RATES = 1.3, 5  # the least and the most by which halving the cells is taken to divide the error
 _AIM = 0.6  # of the tolerance, so that one refinement is enough
+_GUESS = 0.75  # a large error falls faster than the order 2 says, so its growth takes this power
 _GROWTHS = (2, 4), (1.4, 2)  # of the cells along an axis in one refinement: the least and the most
 _LEAST_GROWTH = 1.2  # that is worth its work, just below the cap
 _ROUGH_SOLVE = 1e-8  # the tolerance of a steady solve that only serves to check another
@@ -82,7 +84,7 @@ class Refinement:
                 own = [
                     max(
                         min(usual, max(n, _PILOTS[self._kind][0] // 4)),
-                        _CELLS_OF_A_PIECE * s.cuts.size - 1,
+                        _CELLS_OF_A_PIECE * s.joints.size - 1,
                     )
                     for n, s in zip(sizes, self.spacings, strict=True)
                 ]
@@ -90,12 +92,7 @@ class Refinement:
                 if not level.computed.result.converged:
                     return level
                 spacings = self._following(level)
-                ideal = [
-                    SAG * (s.wanted.sum() / (n + 1)) ** 2
-                    for s, n in zip(spacings, own, strict=True)
-                ]
-                sags = [np.quantile(bends, 1 - 4 / bends.size) / 4 for bends in level.bends]
-                is_settled = all(a < _SETTLED[stage] * b for a, b in zip(sags, ideal, strict=True))
+                is_settled = max(map(_crowding, level.meshes, spacings)) < _SETTLED[stage]
                 if not (is_settled and stage):
                     self._adopt(spacings)
                 if is_settled:
@@ -212,7 +209,7 @@ def checked_result(
             break
         sags = np.array([bends.max() for bends in fine.bends])
         wanted = np.sqrt(
-            min(worst / (_AIM * TOLERANCE[kind]), _GROWTHS[kind][1] ** 2) * sags / sags.max()
+            min((worst / (_AIM * TOLERANCE[kind])) ** _GUESS, _GROWTHS[kind][1] ** 2) * sags / sags.max()
         )
         growths = np.where(wanted > 1, wanted.clip(*_GROWTHS[kind]), 1)
         growths = np.minimum(
@@ -264,6 +261,12 @@ def _with_estimates(family: Refinement, fine: Level, shares: Array) -> Result:
         shares = np.interp(result.times, gauge.times, shares)
     ranges = gauge.ranges(u, gauge.counted(fine.meshes), fine.computed.largest_range)
     return with_estimates(result, np.nan_to_num(shares * ranges, nan=np.inf, posinf=np.inf))
+
+
+def _crowding(mesh: Mesh, spacing: Spacing) -> float:
+    """How many cells a mesh of the same size on `spacing` would have in place of one."""
+    numbers = np.interp(mesh.x, spacing.fitted(mesh.n).x, np.arange(mesh.n + 2))
+    return float(np.quantile(np.diff(numbers)[mesh.widths > 1e-14], 1 - _OUTLIERS))
 
 
 def _fits(equation: Equation, solver: str, sizes: Sequence[int]) -> bool:

@@ -12,19 +12,24 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import svd
+from scipy.special import factorial
 
 from fracmg.coefficients.coefficient import Coefficient
 from fracmg.coefficients.features.kinds import KINK, SMOOTH
 from fracmg.operators.system import System
 from fracmg.problem.equation import Equation, Supply
+from fracmg.solving.display import thinned
 from fracmg.solving.time.history import TERMS, History
 from fracmg.support.arrays import Array
 from fracmg.support.points import Points
 
 JUST_BEFORE = 1 - 4e-15  # at a switch, an asked time sees the data from before it
 _AROUND_A_PULSE = np.array([-8, -4, -2, -1, 0, 1, 2, 4, 8])  # in its widths
-# Of the run's tolerance. Numbers are cheap to follow, and each sample of a vector costs a load.
-_OF_NUMBERS, _OF_VECTORS = 0.01, 30
+# The tolerance and the slack of a history, as multiples of the run's tolerance. Numbers are cheap to
+# follow closely. Each sample of a vector costs a load, and its last terms overstate its error.
+_OF_NUMBERS, _OF_VECTORS, _LOOSEST = np.array([1e-2, 1e-5]), np.array([100, 20]), 1e-3
+_ASKED = 16  # of the asked times, at the most, tell a history of vectors where it must be close
+_RANK_CUT = 0.1  # of the tolerance of such a history: a weaker direction is dropped
 _MOST_PIECES = 256, 6  # in one slab: of a history of numbers, and of one of vectors
 
 
@@ -44,7 +49,8 @@ class _Term(NamedTuple):
 
 class Forcing:
     def __init__(self, system: System, times: Array, tolerance: float) -> None:
-        self._system, self._tolerance, equation = system, tolerance, system.equation
+        self._system, equation = system, system.equation
+        self._limits = np.minimum(_OF_VECTORS * tolerance, _LOOSEST)
         self._terms: list[_Term] = []
         self.injections: dict[float, Array] = {}
         events, self.releases = equation.events, releases_of(equation, times)
@@ -61,14 +67,11 @@ class Forcing:
                         load = self._placed(supply, weight * system.sample(supply, time))[0]
                         self.injections[time] = self.injections.get(time, 0) + load
             if history and not space.varies_in_time:
-                fit = History(
-                    history.field, partial(_numbers, history), knots, _OF_NUMBERS * tolerance
-                )
+                fit = History(history.field, partial(_numbers, history), knots, times, *_OF_NUMBERS * tolerance)
                 self._terms.append(_Term(supply, fit, system.sample(supply, 0)))
             elif not history and space.varies_in_time:
-                fit = History(
-                    space.field, partial(self._vectors, supply), knots, _OF_VECTORS * tolerance
-                )
+                few = times[thinned(times.size, _ASKED)]
+                fit = History(space.field, partial(self._vectors, supply), knots, few, *self._limits)
                 self._terms.append(_Term(supply, fit, None))
             elif not history:
                 self._terms.append(_Term(supply, None, system.sample(supply, 0)))
@@ -157,11 +160,10 @@ class Forcing:
 
     def _few(self, series: Array) -> tuple[Array, Array]:
         """Weights [piece, order, k] and samples [k, entry] whose product is close to `series`."""
-        rows = series.reshape(-1, series.shape[2])
-        # A Taylor term of the order k is about 4^k k! times the Legendre term that it comes from.
-        scales = np.resize(np.cumprod(np.maximum(4 * np.arange(TERMS), 1)), len(rows))[:, None]
-        _, sizes, directions = svd(rows / scales, full_matrices=False, check_finite=False)
-        directions = directions[sizes > self._tolerance * sizes[0]]
+        orders = np.arange(TERMS)
+        values = np.linspace(0, 1, TERMS)[:, None] ** orders / factorial(orders) @ series
+        _, sizes, directions = svd(values.reshape(-1, series.shape[2]), False, check_finite=False)
+        directions = directions[sizes > _RANK_CUT * self._limits[0] * sizes[0]]
         return series @ directions.T, directions
 
 

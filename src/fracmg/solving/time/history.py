@@ -26,20 +26,23 @@ _TO_POWERS = np.transpose(
 )
 _NOISE = 1e-14  # of the data's size: what rounding leaves in a series
 _SHORTEST = 1e-13, 1e-24  # of a piece's own time and of the run: where halving ends
-_SLIGHT = 1e-3  # of the tolerance: a piece that supplies this share of the whole may stay rough
 _MOST_VALUES = 2**25  # in all the pieces, which are 256 MiB
 _MOST_HALVINGS = 2**17
 
 
 class History:
-    """`sample` takes times and gives an array [time, entry]. `knots` include 0 and the last time."""
+    """`sample` takes times and gives an array [time, entry]. `knots` include 0 and the last time.
+
+    A piece is fine once its error is within the `tolerance` of how much it varies. It is also fine
+    once its error, times its length, is within the `slack` of what has been supplied by the next of
+    the `asked` times: a run forgets the details of what lies further back.
+    """
 
     def __init__(
-        self, name: str, sample: Callable[[Array], Array], knots: Array, tolerance: float
+        self, name: str, sample: Callable[[Array], Array], knots: Array, asked: Array, tolerance: float, slack: float
     ) -> None:
         starts, ends = knots[:-1], knots[1:]
         kept: list[tuple[Array, Array]] = []
-        noise = slight = None
         halvings = 0
         while starts.size:
             lengths = ends - starts
@@ -47,15 +50,14 @@ class History:
             series = _TO_SERIES @ values.reshape(starts.size, TERMS, -1)
             # Summed along the entries, a load does not notice which node holds each part of it.
             sizes = np.abs(series.cumsum(axis=2)).max(axis=2)
-            if noise is None or slight is None:
-                noise, slight = (
-                    _NOISE * sizes.max(),
-                    _SLIGHT * tolerance * lengths @ sizes.max(axis=1),
-                )
+            if not halvings:
+                noise = _NOISE * sizes.max()
+                totals = np.append(0, (lengths * sizes.max(axis=1)).cumsum())
+            following = asked[np.searchsorted(asked, ends).clip(max=asked.size - 1)]
+            supplied = np.interp(following, knots, totals)
             tail = sizes[:, -2:].max(axis=1)
-            is_fine = (tail <= tolerance * sizes[:, 1:].max(axis=1) + noise) | (
-                lengths * tail <= slight
-            )
+            is_fine = tail <= tolerance * sizes[:, 1:].max(axis=1) + noise
+            is_fine |= lengths * tail <= slack * np.minimum(supplied, sizes.max(axis=1) * (following - starts))
             is_fine |= lengths < np.maximum(_SHORTEST[0] * ends, _SHORTEST[1] * knots[-1])
             series[sizes <= noise * (np.arange(TERMS) > 0)] = 0
             kept.append((starts[is_fine], series[is_fine]))
@@ -63,9 +65,7 @@ class History:
             starts, ends = np.append(starts[~is_fine], middles), np.append(middles, ends[~is_fine])
             halvings += middles.size
             if halvings > min(_MOST_HALVINGS, _MOST_VALUES // series[0].size):
-                raise ConvergenceError(
-                    f"{name} is too rough in time to follow, near t = {middles[0]:g}"
-                )
+                raise ConvergenceError(f"{name} is too rough in time to follow, near t = {middles[0]:g}")
         starts, series = (np.concatenate(part) for part in zip(*kept, strict=True))
         order = starts.argsort()
         self.knots = np.append(starts[order], knots[-1])

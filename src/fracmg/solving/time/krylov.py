@@ -37,7 +37,7 @@ class KrylovSpace:
     def __init__(self, resolvent: Map, mass: Map, loads: Array, most: int) -> None:
         self._resolvent, self._mass = resolvent, mass
         room = most + len(loads)
-        self.basis = np.empty((room, loads.shape[1]))
+        self.basis, self.masses = np.empty((2, room, loads.shape[1]))  # V, and M V
         self._hessenberg, self._starts = np.zeros((room, most)), np.zeros((room, len(loads)))
         self._count = self.size = 0  # the vectors so far, and those that S has been applied to
         for k, load in enumerate(loads):
@@ -53,7 +53,7 @@ class KrylovSpace:
     def grow(self, size: int) -> None:
         while self.size < min(size, self._count):
             self._add(
-                self._resolvent(self._mass(self.basis[self.size])), self._hessenberg[:, self.size]
+                self._resolvent(self.masses[self.size]), self._hessenberg[:, self.size]
             )
             self.size += 1
 
@@ -68,12 +68,13 @@ class KrylovSpace:
             return
         vector, basis = vector / scale, self.basis[: self._count]
         for _ in range(2):
-            along = basis @ self._mass(vector)
+            along = self.masses[: self._count] @ vector
             vector -= along @ basis
             coordinates[: self._count] += along
-        length = np.sqrt(vector @ self._mass(vector))
+        length = np.sqrt(vector @ (mass := self._mass(vector)))
         if length > _DEPENDENT * np.linalg.norm(coordinates):
             self.basis[self._count], coordinates[self._count] = vector / length, length
+            self.masses[self._count] = mass / length
             self._count += 1
         coordinates *= scale
 
