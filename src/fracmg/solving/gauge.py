@@ -64,7 +64,9 @@ class Gauge:
         low, high = values.min(axis=1), values.max(axis=1)
         floor = np.maximum(_OF_THE_SIZE * np.maximum(-low, high), _OF_THE_RUN * largest)
         if self._is_sampled:
-            floor = np.maximum(floor, _OF_A_SAMPLED_SUPPLY * np.minimum(np.maximum(-low, high), largest))
+            floor = np.maximum(
+                floor, _OF_A_SAMPLED_SUPPLY * np.minimum(np.maximum(-low, high), largest)
+            )
         return np.maximum(high - low, floor + np.finfo(float).tiny)
 
     def weights(self, times: Array) -> Array:

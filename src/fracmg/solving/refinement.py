@@ -209,7 +209,9 @@ def checked_result(
             break
         sags = np.array([bends.max() for bends in fine.bends])
         wanted = np.sqrt(
-            min((worst / (_AIM * TOLERANCE[kind])) ** _GUESS, _GROWTHS[kind][1] ** 2) * sags / sags.max()
+            min((worst / (_AIM * TOLERANCE[kind])) ** _GUESS, _GROWTHS[kind][1] ** 2)
+            * sags
+            / sags.max()
         )
         growths = np.where(wanted > 1, wanted.clip(*_GROWTHS[kind]), 1)
         growths = np.minimum(

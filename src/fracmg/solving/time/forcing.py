@@ -67,11 +67,19 @@ class Forcing:
                         load = self._placed(supply, weight * system.sample(supply, time))[0]
                         self.injections[time] = self.injections.get(time, 0) + load
             if history and not space.varies_in_time:
-                fit = History(history.field, partial(_numbers, history), knots, times, *_OF_NUMBERS * tolerance)
+                fit = History(
+                    history.field,
+                    partial(_numbers, history),
+                    knots,
+                    times,
+                    *_OF_NUMBERS * tolerance,
+                )
                 self._terms.append(_Term(supply, fit, system.sample(supply, 0)))
             elif not history and space.varies_in_time:
                 few = times[thinned(times.size, _ASKED)]
-                fit = History(space.field, partial(self._vectors, supply), knots, few, *self._limits)
+                fit = History(
+                    space.field, partial(self._vectors, supply), knots, few, *self._limits
+                )
                 self._terms.append(_Term(supply, fit, None))
             elif not history:
                 self._terms.append(_Term(supply, None, system.sample(supply, 0)))

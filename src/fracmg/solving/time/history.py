@@ -39,7 +39,13 @@ class History:
     """
 
     def __init__(
-        self, name: str, sample: Callable[[Array], Array], knots: Array, asked: Array, tolerance: float, slack: float
+        self,
+        name: str,
+        sample: Callable[[Array], Array],
+        knots: Array,
+        asked: Array,
+        tolerance: float,
+        slack: float,
     ) -> None:
         starts, ends = knots[:-1], knots[1:]
         kept: list[tuple[Array, Array]] = []
@@ -57,7 +63,9 @@ class History:
             supplied = np.interp(following, knots, totals)
             tail = sizes[:, -2:].max(axis=1)
             is_fine = tail <= tolerance * sizes[:, 1:].max(axis=1) + noise
-            is_fine |= lengths * tail <= slack * np.minimum(supplied, sizes.max(axis=1) * (following - starts))
+            is_fine |= lengths * tail <= slack * np.minimum(
+                supplied, sizes.max(axis=1) * (following - starts)
+            )
             is_fine |= lengths < np.maximum(_SHORTEST[0] * ends, _SHORTEST[1] * knots[-1])
             series[sizes <= noise * (np.arange(TERMS) > 0)] = 0
             kept.append((starts[is_fine], series[is_fine]))
@@ -65,7 +73,9 @@ class History:
             starts, ends = np.append(starts[~is_fine], middles), np.append(middles, ends[~is_fine])
             halvings += middles.size
             if halvings > min(_MOST_HALVINGS, _MOST_VALUES // series[0].size):
-                raise ConvergenceError(f"{name} is too rough in time to follow, near t = {middles[0]:g}")
+                raise ConvergenceError(
+                    f"{name} is too rough in time to follow, near t = {middles[0]:g}"
+                )
         starts, series = (np.concatenate(part) for part in zip(*kept, strict=True))
         order = starts.argsort()
         self.knots = np.append(starts[order], knots[-1])

@@ -52,9 +52,7 @@ class KrylovSpace:
 
     def grow(self, size: int) -> None:
         while self.size < min(size, self._count):
-            self._add(
-                self._resolvent(self.masses[self.size]), self._hessenberg[:, self.size]
-            )
+            self._add(self._resolvent(self.masses[self.size]), self._hessenberg[:, self.size])
             self.size += 1
 
     def response(self, size: int, shift: float, window: Window) -> Callable[..., Array]:

@@ -36,7 +36,9 @@ _OLDEST = 16  # a slab hopes for at most so many ages of u at its first asked ti
 _SIZE, _SIZE_FOR_EACH_LOAD = 56, 8  # of a space, at the most
 _GROWTH = 8, 4  # vectors between two comparisons: on a line, and where a solve costs far more
 _COMPARED = 16  # of a slab's asked times, evenly spread, and as many of the youngest
-_LEEWAY = 5  # the difference of two sizes is the smaller one's error, at least ten times the larger's
+_LEEWAY = (
+    5  # the difference of two sizes is the smaller one's error, at least ten times the larger's
+)
 _NOISE = 1e-11  # of u's size: what the solves leave, which no larger space would cure
 _ROUNDING = 1e-13  # of u less its level; so a slab ends before that takes the digits of a decayed u
 _FAINT = 1e-30  # of the largest range so far; what has decayed further needs no digits of its own
@@ -155,7 +157,9 @@ class Run:
             if earlier is not None or space.is_whole:
                 u = rest + offset
                 ranges, sizes = np.ptp(u, axis=1), np.abs(u).max(axis=1)
-                allowed = _LEEWAY * self._tolerance * np.maximum(ranges, _FAINT * self.largest_range)
+                allowed = (
+                    _LEEWAY * self._tolerance * np.maximum(ranges, _FAINT * self.largest_range)
+                )
                 allowed += (
                     _NOISE * np.minimum(sizes, np.abs(rest).max(axis=1)) + np.finfo(float).tiny
                 )
