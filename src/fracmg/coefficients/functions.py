@@ -130,7 +130,7 @@ def of_time_alone(field: str, function: UserFunction) -> Callable[[Number], Arra
 
 
 def lone_argument(function: UserFunction) -> str:
-    """The name of its one argument besides t; "t" if it has only that, and nothing if it has two."""
+    """The name of its one argument besides t, or "t" if it has only that; else nothing."""
     names = [p.name for p in _parameters(function) if p.default is p.empty or p.name in "xyt"]
     spatial = [name for name in names if name != "t"] or names
     is_open = any(p.kind == p.VAR_POSITIONAL for p in _parameters(function))

@@ -4,10 +4,10 @@ This serves every system but pure diffusion on a line: a steady one with σ = 0,
 with a few shifts. Each system has a short list of preconditioners, the cheapest first. What they
 build from L alone is shared by all shifts. One that proves too weak gives way to the next for good.
 
-If no node is fixed, the sum of all rows is the balance of mass, (σ V + losses) · u = Σ b, with V the
-control volumes. That sum is met exactly: the solution z for the load V carries all of it, and the
-rest of u is found among the vectors that carry none. A closed domain with a tiny σ, whose matrix is
-singular to rounding, is thereby solved as well as any other.
+If no node is fixed, the sum of all rows is the balance of mass, (σ V + losses) · u = Σ b, with V
+the control volumes. That sum is met exactly: the solution z for the load V carries all of it, and
+the rest of u is found among the vectors that carry none. A closed domain with a tiny σ, whose
+matrix is singular to rounding, is thereby solved as well as any other.
 """
 
 from collections.abc import Callable

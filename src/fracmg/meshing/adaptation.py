@@ -1,9 +1,9 @@
 """The mesh from the solution.
 
-A straight line between two nodes sags from u by h² |u''| / 8. The spacing h that makes this the same
-share ε of u's range everywhere follows from the *bend* of a first solution at each node, which is
-its distance from the chord between the two neighbours: h = h_old (4 ε / bend)^½. In time each node
-keeps its largest bend over the run, and on a rectangle its largest over the other axis.
+A straight line between two nodes sags from u by h² |u''| / 8. The spacing h that makes this the
+same share ε of u's range everywhere follows from the *bend* of a first solution at each node, which
+is its distance from the chord between the two neighbours: h = h_old (4 ε / bend)^½. In time each
+node keeps its largest bend over the run, and on a rectangle its largest over the other axis.
 
 The first solution needs a mesh too. That is fine around each feature of the data, as far as u
 spreads by the first asked time, and around each layer, and it grows geometrically from there. It

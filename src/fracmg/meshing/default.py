@@ -1,7 +1,7 @@
 """The default mesh of steady diffusion between values: graded towards the features of u.
 
-Such a solution is smooth but at the features of its coefficients, so they settle the mesh. Any other
-equation takes its mesh from the solution, as `adaptation.py` describes.
+Such a solution is smooth but at the features of its coefficients, so they settle the mesh. Any
+other equation takes its mesh from the solution, as `adaptation.py` describes.
 """
 
 import numpy as np

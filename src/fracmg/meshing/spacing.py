@@ -87,7 +87,7 @@ class Spacing:
                 is_short = piece + _spline(self.controls[int(piece)], low[own] + step) < goals[own]
                 low[own] += step * is_short
         joints, order = np.unique(np.append(self.cuts, places), return_index=True)
-        parameters = np.append(np.arange(self.cuts.size), pieces + low)[order]
+        parameters = np.append(np.arange(self.cuts.size), pieces + low)[order].astype(float)
         return replace(self, joints=joints, parameters=parameters)
 
     def fitted(self, n: int) -> Mesh:
@@ -99,9 +99,8 @@ class Spacing:
         widths = []
         for k, (count, size) in enumerate(zip(cells, self.sizes, strict=True)):
             piece = int(self.parameters[k])
-            tau = _spline(
-                self.controls[piece], np.linspace(*self.parameters[k : k + 2] - piece, count + 1)
-            )
+            first, last = self.parameters[k : k + 2] - piece
+            tau = _spline(self.controls[piece], np.linspace(first, last, count + 1))
             with np.errstate(divide="ignore"):
                 odds = self.gradings[:, piece] @ [np.log(tau), -np.log1p(-tau)]  # log(x / (1 - x))
             steps = expit(odds[1:]) * expit(-odds[:-1]) * -np.expm1(odds[:-1] - odds[1:])
@@ -153,7 +152,7 @@ def _equal_steps(at: Array, widths: Array, count: int) -> Array:
 
 
 def _spline(controls: Array, xi: Array) -> Array:
-    """The uniform B-spline of the control points, mirrored about both ends so that it meets them."""
+    """The uniform B-spline of the control points, mirrored about both ends to meet them."""
     extended = np.pad(controls, _DEGREE // 2 + 1, mode="reflect", reflect_type="odd")
     position = xi * (controls.size - 1)
     cell = np.floor(position).astype(int).clip(0, controls.size - 2)

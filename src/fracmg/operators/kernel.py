@@ -55,7 +55,8 @@ class Kernel(NamedTuple):
     def remote(self, distance: Array, own: Array, width: Array) -> Array:
         """W[i, j] / w from the distance d and the widths h_i and h_j, which broadcast."""
         if self.averaged:
-            return _averaged_flux(*np.broadcast_arrays(distance, own, width), self.beta)
+            gap, own, width = np.broadcast_arrays(distance, own, width)
+            return _averaged_flux(gap, own, width, self.beta)
         return remote_flux(distance, width, self.beta)
 
 

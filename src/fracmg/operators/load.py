@@ -97,7 +97,7 @@ def _shared_out(
     """[node, point]: the part of each point's weight that goes to each node."""
     nodes = nodes_of(mesh, domain)
     cells, shares = locate(nodes, nodes.key(), points)
-    shares = shares if rule == HATS else (shares > 0.5) * 1.0
+    shares = shares if rule == HATS else np.round(shares)
     entries = np.append((1 - shares) * weights, shares * weights)
     where = np.append(cells, cells + 1), np.tile(np.arange(cells.size), 2)
     return csr_array((entries, where), (mesh.n + 2, cells.size))

@@ -221,7 +221,7 @@ def _split(pieces: Pieces, chosen: Indices) -> Pieces:
 
 
 def _estimate(integrand: Coefficient, pieces: Pieces) -> Array:
-    """For each piece: its integral, its moment about its start, a bound of the error, and the integral of |f|."""
+    """For each piece: ∫ f, its moment about the start, a bound of the error, and ∫ |f|."""
     results = np.empty((4, pieces.base.size))
 
     def fill(part: slice) -> None:

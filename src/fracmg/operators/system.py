@@ -111,6 +111,16 @@ class System:
                 np.moveaxis(losses, axis, -1)[..., [0, -1]] += direction.leaks * lengths
         return losses
 
+    @cached_property
+    def fastest_growth(self) -> float:
+        """The rate at which a negative reaction can make u grow; at most 0 if there is none."""
+        if self.reaction is None:
+            return 0.0
+        rates = (
+            self.reaction.sum(axis=0) / self.volumes if self.volumes.ndim == 1 else self.reaction
+        )
+        return float(-rates.min())
+
     @property
     def is_closed(self) -> bool:
         """Whether no node is fixed. The sum of all rows of L u is then `losses` · u."""
@@ -131,17 +141,21 @@ class System:
             self.add(total, supply, bordered(self.load) if is_stored else self.sample(supply, 0))
         return total[0], total[1]
 
-    def sample(self, supply: Supply, time: float, rule: str = "") -> Array:
-        """The load of a supply's factor in space, or at an end its load or its values along it."""
+    def sample(self, supply: Supply, time: float, *, by_volume: bool = False) -> Array:
+        """The load of a supply's factor in space, or at an end its load or its values along it.
+
+        With `by_volume` the source is integrated over the control volumes in either scheme.
+        """
         space, equation = supply.part.space, self.equation
         is_galerkin = self.quadrature == "gauss" and not equation.is_diffusion
-        rule, frame = rule or (HATS if is_galerkin else self.quadrature), space.fixing(t=time)
+        rule = HATS if is_galerkin and (supply.end or not by_volume) else self.quadrature
+        frame = space.fixing(t=time)
         if not supply.end:
             chart = Chart(equation.features) if equation.is_pure_diffusion else None
             chart = chart or equation.chart_at(space, time)
             return load_of(frame, chart, self.meshes, equation.fixed[0], rule)
         axis, side = supply.end
-        is_value, other = equation.ends[axis][side].is_value, axis - 1
+        is_value, other = supply.is_value, axis - 1
         if space.constant is not None:
             spread = len(self.meshes) == 2 and not is_value
             return space.constant * (self.directions[other].volumes if spread else np.ones(()))
@@ -151,10 +165,10 @@ class System:
         return load_of(frame, chart, [self.meshes[other]], equation.fixed[other], rule)
 
     def add(self, forcing: Array, supply: Supply, sample: Array) -> None:
-        """Add a supply's `sample` to `forcing`, an array [2, nodes...] of b and the fixed values."""
+        """Add a supply's `sample` to `forcing`, an array [2, nodes...] of b and fixed values."""
         if not supply.end:
             forcing[0] += sample
-        elif self.equation.ends[supply.end[0]][supply.end[1]].is_value:
+        elif supply.is_value:
             axis, side = supply.end
             shares = np.ones(np.delete(forcing.shape[1:], axis))
             if shares.ndim:  # a corner between two values takes their mean

@@ -39,6 +39,7 @@ class Supply(NamedTuple):
 
     part: Part
     end: tuple[int, int] | None  # its axis and side; None for the source
+    is_value: bool = False  # whether it gives u at that end, and not an inflow
 
 
 def is_diffusion(timed: bool, terms: Iterable[object], ends: Iterable[object]) -> bool:
@@ -102,7 +103,11 @@ class Equation:
         data: dict[tuple[int, int] | None, Coefficient] = {None: self.source}
         data |= {(k, side): self.ends[k][side].data for k in self.axes for side in (0, 1)}
         parts = ((part, end) for end in data for part in data[end].parts(self.horizon or 0))
-        return [Supply(part, end) for part, end in parts if not part.space.is_zero]
+        return [
+            Supply(part, end, bool(end and self.ends[end[0]][end[1]].is_value))
+            for part, end in parts
+            if not part.space.is_zero
+        ]
 
     @cached_property
     def features(self) -> list[Features]:
@@ -113,7 +118,7 @@ class Equation:
     def events(self) -> Features:
         """Where the source or the boundary data switch, pulse or inject, along the time."""
         assert self.horizon
-        data = (part.history or part.space for part, _ in self.supplies)
+        data = (part.history or part.space for part, _, _ in self.supplies)
         found = [events_of(each, self._known(each), self.horizon) for each in data]
         return merged(found, (0, self.horizon))
 
@@ -140,7 +145,7 @@ class Equation:
     def passing(self, axis: int) -> Features:
         """The features along an axis that do not last, in no order."""
         found, name = [Features.of([])], self.source.axes[axis]
-        for part in (Part(self.initial, None), *(part for part, _ in self.supplies)):
+        for part in (Part(self.initial, None), *(part for part, _, _ in self.supplies)):
             if name in (space := part.space).axes:
                 chart, k = self.chart(space), space.axes.index(name)
                 found += chart.moving[k : k + 1]
@@ -181,7 +186,7 @@ class Equation:
                 found = self.chart(coefficient).features[axis]
                 yield found if coefficient is self.reaction else as_in_a_flux(found)
         name, (start, end) = self.source.axes[axis], self.domain[axis]
-        for space in (part.space for part, _ in self.supplies if not part.is_injection):
+        for space in (part.space for part, _, _ in self.supplies if not part.is_injection):
             if name in space.axes and space.constant is None:
                 yield self.chart(space).features[space.axes.index(name)]
             if len(space.axes) == 2:

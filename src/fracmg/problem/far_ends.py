@@ -22,7 +22,7 @@ from fracmg.coefficients.features.search import jittered
 from fracmg.coefficients.features.sections import chart_of, section_places
 from fracmg.coefficients.table import Table
 from fracmg.problem.ends import End
-from fracmg.problem.problems import AXES, AnyProblem, box_of, coefficient_of, for_each_axis
+from fracmg.problem.problems import AXES, AnyProblem, Problem, box_of, coefficient_of, for_each_axis
 
 # Focus lengths from the focus to the cut, on a line and on a rectangle. The heaviest tail, of a
 # front at β = 0.9, has then fallen to a hundredth of the default tolerance.
@@ -63,7 +63,7 @@ def far_cuts(
     spaces = [part.space for each in data for part in each.parts(horizon)]
     reach = _reach(problem, around(origin, np.zeros(len(box))), horizon)
     windows = [around(origin, size * reach) for size in _WINDOWS]
-    known = for_each_axis("breakpoints", problem.breakpoints, len(box))
+    known = (problem.breakpoints,) if isinstance(problem, Problem) else problem.breakpoints
     places = [np.append(box[k][~is_far[k]], known[k]) for k in range(len(box))]
     for space in (space for space in spaces if space.constant is None and space.axes != ("t",)):
         for name, found in zip(space.axes, _extent(space, windows, horizon), strict=True):

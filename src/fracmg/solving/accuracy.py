@@ -21,8 +21,8 @@ from fracmg.problem.equation import Equation
 from fracmg.solving.computation import Computed, compute
 from fracmg.solving.evolution import Evolution, Result
 from fracmg.solving.extrapolation import Estimate, Tableau, refined
+from fracmg.solving.family import Family
 from fracmg.solving.gauge import Gauge
-from fracmg.solving.refinement import Refinement
 from fracmg.solving.resampling import resampled, smooth_flux
 from fracmg.support.arrays import Array, Indices
 from fracmg.support.limits import SMALLEST_CELL, require_memory
@@ -143,7 +143,7 @@ def _limits(equation: Equation) -> tuple[int, int]:
 
 
 def _layouts(equation: Equation, settings: Settings) -> list[Layout | Spacing]:
-    lasting = (part.space for part, _ in equation.supplies if not part.is_injection)
+    lasting = (part.space for part, _, _ in equation.supplies if not part.is_injection)
     if len(equation.axes) == 2 and any(space.masses.weights.size for space in lasting):
         raise ValueError("accuracy: on a rectangle u is infinite at a point source; give n instead")
     order = 4 if settings.solver in ("auto", "direct") else 2  # the paper's need milder gradings
@@ -158,7 +158,7 @@ def _layouts(equation: Equation, settings: Settings) -> list[Layout | Spacing]:
             layouts.append(replace(layout, gradings=layout.gradings.clip(max=steepest)))
         return layouts
     most = [_MOST_JOINTS] * len(equation.axes)
-    family = Refinement(equation, settings._replace(tolerance=None), most, order)
+    family = Family(equation, settings._replace(tolerance=None), most, order)
     family.adapt(family.pilot(most))
     return [*family.spacings]
 

@@ -18,7 +18,7 @@ from fracmg.solving.evolution import Evolution, Result, solution_of, stored_flux
 from fracmg.solving.flux import flux_of
 from fracmg.solving.solution import Solution, meshes_of
 from fracmg.solving.solution2d import Solution2D
-from fracmg.solving.time.slabs import TIME_TOLERANCE, Run, Watch
+from fracmg.solving.time.run import TIME_TOLERANCE, Run, Watch
 from fracmg.support.arrays import Array
 from fracmg.support.progress import Report
 from fracmg.support.threads import serial_blas
@@ -55,8 +55,7 @@ def compute(
     times = equation.times if times is None else times
     solvers = ShiftedSolvers(system, direct=settings.solver == "direct")
     tolerance = settings.tolerance or TIME_TOLERANCE[len(meshes) - 1]
-    run = Run(system, times, tolerance, solvers, settings.max_iterations)
-    run.watch = watch
+    run = Run(system, times, solvers, tolerance, settings.max_iterations, watch)
     return Computed(
         _evolution(system, run, times, report), peclet, run.largest_range, run.imbalance
     )
@@ -67,15 +66,14 @@ def steady_solution(
     system: System, settings: Settings, guess: Array | None = None, report: Report = lambda _: None
 ) -> Solution | Solution2D:
     u, residuals, cause = solve_system(system, settings, guess, report)
-    gains = np.zeros((2, *u.shape))
-    if system.equation.is_pure_diffusion:
-        gains[0] = system.forcing[0]
-    for supply in () if system.equation.is_pure_diffusion else system.equation.supplies:
-        if supply.end or u.ndim == 1:
-            system.add(
-                gains, supply, system.sample(supply, 0, "" if supply.end else system.quadrature)
-            )
-    flux = flux_of(system, u[None], gains[:1])[0]
+    if system.equation.is_diffusion:
+        gains = system.forcing[0]
+    else:
+        both = np.zeros((2, *u.shape))
+        for supply in (each for each in system.equation.supplies if each.end or u.ndim == 1):
+            system.add(both, supply, system.sample(supply, 0, by_volume=True))
+        gains = both[0]
+    flux = flux_of(system, u[None], gains[None])[0]
     return solution_of(system.problem, system.meshes, u, flux, np.array(residuals), cause)
 
 
@@ -129,10 +127,8 @@ def _evolution(system: System, run: Run, times: Array, report: Report) -> Evolut
     )
     reached, cause = 0, ""
     try:
-        for index, frames, storing in run:
-            gains = -storing if is_line else np.zeros_like(frames)
-            gains += run.forcing.at(times[index], values=False)
-            u[index], fluxes[index], reached = frames, flux_of(system, frames, gains), index.stop
+        for asked, frames, gains in run:
+            u[asked], fluxes[asked], reached = frames, flux_of(system, frames, gains), asked.stop
             report(times[reached - 1] / times[-1])
     except ConvergenceError as error:
         cause, u[reached:], fluxes[reached:] = str(error), np.nan, np.nan

@@ -13,13 +13,15 @@ from fracmg.problem.equation import Equation
 from fracmg.problem.problems import AXES, SIDES
 from fracmg.solving.computation import Computed
 from fracmg.solving.evolution import Evolution, Result, snapshots_of
-from fracmg.solving.refinement import TOLERANCE
+from fracmg.solving.family import TOLERANCE
 from fracmg.solving.solution import meshes_of
 from fracmg.support.arrays import Array
 from fracmg.support.points import Points
 
 _SAMPLES = 67  # along an axis, to tell the sign of a coefficient
 _OUTER = 0.1  # of the way to a far cut: beyond this u must have levelled off
+_STILL = 1e-3  # of the largest speed: a slower inflow is taken for none
+_ROUNDING = 1e-9  # of u
 _BESIDE = 1e-9  # of an axis: how far inside an end the velocity is taken
 
 
@@ -62,19 +64,16 @@ def _inflowing_outflows(equation: Equation) -> Iterator[str]:
             step = _BESIDE * np.ptp(windows_of(velocity, axis)[0])
             grid[axis] = np.array([equation.domain[axis][side] + inwards * step])
             speeds = inwards * velocity(*map(Points.at, grid), finite=False)
-            if (
-                speeds.max()
-                > 10 * _BESIDE**0.5 * np.abs(velocity.at(*np.ix_(*_grid(velocity)))).max()
-            ):
+            if speeds.max() > _STILL * np.abs(velocity.at(*np.ix_(*_grid(velocity)))).max():
                 yield (
-                    f"{SIDES[axis][side]}: the flow enters at this Outflow, and brings in whatever u "
-                    "is there, so mass can grow from nothing; give a value or a Flux"
+                    f"{SIDES[axis][side]}: the flow enters at this Outflow, and brings in whatever "
+                    "u is there, so mass can grow from nothing; give a value or a Flux"
                 )
 
 
 def _is_unseen(equation: Equation, data: Coefficient) -> bool:
     spaces = (
-        [part.space for part, end in equation.supplies if not end]
+        [part.space for part, end, _ in equation.supplies if not end]
         if data is equation.source
         else [data]
     )
@@ -92,11 +91,11 @@ def _visible_cuts(equation: Equation, result: Result, u: Array, allowed: Array) 
             outer = lines[..., np.abs(x - cut) <= (1 - _OUTER) * abs(cut - near)]
             if (
                 np.ptp(outer, axis=-1).reshape(len(u), -1).max(axis=1)
-                > allowed + 1e-9 * np.abs(outer).max()
+                > allowed + _ROUNDING * np.abs(outer).max()
             ).any():
                 yield (
-                    f"u still varies near {AXES[axis]} = {cut:.3g}, where the infinite domain is cut "
-                    "off, so the cut may show; give a finite domain and a condition there"
+                    f"u still varies near {AXES[axis]} = {cut:.3g}, where the infinite domain is "
+                    "cut off, so the cut may show; give a finite domain and a condition there"
                 )
 
 
@@ -117,8 +116,8 @@ def _undershoots(equation: Equation, low: Array, high: Array, allowed: Array) ->
         if not is_negative and all((_samples(equation, each) >= 0).all() for each in data):
             yield (
                 f"u falls to {low.min():.3g}, where its peak is {high.max():.3g}, although no data "
-                "are negative; where K varies the equation has no maximum principle, so this may be "
-                "its true solution"
+                "are negative; where K varies the equation has no maximum principle, so this may "
+                "be its true solution"
             )
 
 

@@ -42,7 +42,7 @@ class Gauge:
                 [spread.clip(max=times.size - 1), even, self.ages.argsort()[:_SAMPLED]]
             )
             self.times = times[np.unique(chosen)] if times.size > 3 * _SAMPLED else times
-        self._is_sampled = any(part.space.varies_in_time for part, _ in equation.supplies)
+        self._is_sampled = any(part.space.varies_in_time for part, _, _ in equation.supplies)
         self.poles = self._poles() if len(equation.axes) == 2 else []
 
     def counted(self, meshes: tuple[Mesh, ...], share: float = _POLE_SHARE) -> np.ndarray:
@@ -79,9 +79,11 @@ class Gauge:
 
     def _poles(self) -> list[tuple[float, float]]:
         equation, poles = self._equation, []
-        for (space, _), end in (each for each in equation.supplies if not each.part.is_injection):
+        for (space, _), end, is_value in (
+            each for each in equation.supplies if not each.part.is_injection
+        ):
             places = space.masses.at.tolist()
-            if end and equation.ends[end[0]][end[1]].is_value and space.constant is None:
+            if is_value and space.constant is None:
                 (features,) = equation.chart(space).features
                 places = features.at[1:-1][features.order[1:-1] <= JUMP][:, None].tolist()
             for place in places:

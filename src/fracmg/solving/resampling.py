@@ -53,7 +53,7 @@ def _supplied(equation: Equation, meshes: tuple[Mesh, ...], pivot: int) -> Array
     times = np.zeros(1) if equation.times is None else JUST_BEFORE * equation.times
     loads = np.zeros((1, meshes[0].n))
     for space, history in (
-        part for part, end in equation.supplies if not (end or part.is_injection)
+        part for part, end, _ in equation.supplies if not (end or part.is_injection)
     ):
         frames = []
         for time in times.tolist() if space.varies_in_time else [0.0]:

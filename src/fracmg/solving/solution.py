@@ -271,7 +271,7 @@ def _coefficient(solution: Solved, field: str) -> Coefficient:
 def _between(u: Array, located: list[tuple[Indices, Array]], *nodes: Indices) -> Array:
     """Interpolate along each axis in turn, from a cell and a share of it for each."""
     if not located:
-        return u[..., *nodes]
+        return u[(slice(None),) * (u.ndim - len(nodes)) + nodes]
     (cell, share), *others = located
     before, after = (_between(u, others, *nodes, node) for node in (cell, cell + 1))
     return np.where(share < 1, before + share * (after - before), after)

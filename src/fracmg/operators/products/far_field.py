@@ -103,7 +103,7 @@ class FarField:
         return local
 
     def evaluate(self, local: Array, leaves: slice, averaged: bool) -> Array:
-        """Each leaf's polynomial as means over its cells, or by Horner's rule at their midpoints."""
+        """Each leaf's polynomial as means over its cells, or at their midpoints."""
         if averaged:
             return np.einsum("kcl,kl->lc", self.cell_means[..., leaves], local[leaves].T.copy())
         s = self._midpoints(leaves)

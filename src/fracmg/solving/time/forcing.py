@@ -25,8 +25,8 @@ from fracmg.support.points import Points
 
 JUST_BEFORE = 1 - 4e-15  # at a switch, an asked time sees the data from before it
 _AROUND_A_PULSE = np.array([-8, -4, -2, -1, 0, 1, 2, 4, 8])  # in its widths
-# The tolerance and the slack of a history, as multiples of the run's tolerance. Numbers are cheap to
-# follow closely. Each sample of a vector costs a load, and its last terms overstate its error.
+# The tolerance and the slack of a history, as multiples of the run's tolerance. Numbers are cheap
+# to follow closely. Each sample of a vector costs a load, and its last terms overstate its error.
 _OF_NUMBERS, _OF_VECTORS, _LOOSEST = np.array([1e-2, 1e-5]), np.array([100, 20]), 1e-3
 _ASKED = 16  # of the asked times, at the most, tell a history of vectors where it must be close
 _RANK_CUT = 0.1  # of the tolerance of such a history: a weaker direction is dropped
@@ -40,6 +40,15 @@ class Window(NamedTuple):
     vectors: Array  # [k, node]
     derivatives: Array  # [piece, order, k]: of g_k at each piece's start, as `History` scales them
 
+    def integrals(self, times: Array) -> Array:
+        """[time, k]: ∫ g_k from the start."""
+        lengths, orders = np.diff(self.knots), np.arange(1, self.derivatives.shape[1] + 1)
+        terms = lengths[:, None, None] * self.derivatives / factorial(orders)[:, None]
+        piece = (np.searchsorted(self.knots, times) - 1).clip(0)
+        shares = ((times - self.knots[piece]) / lengths[piece])[:, None] ** orders
+        whole = terms.sum(axis=1)
+        return (whole.cumsum(axis=0) - whole)[piece] + np.einsum("to,tok->tk", shares, terms[piece])
+
 
 class _Term(NamedTuple):
     supply: Supply
@@ -48,25 +57,28 @@ class _Term(NamedTuple):
 
 
 class Forcing:
+    """For a run that ends at the last of its asked `times`, with its `tolerance` in time."""
+
     def __init__(self, system: System, times: Array, tolerance: float) -> None:
         self._system, equation = system, system.equation
-        self._limits = np.minimum(_OF_VECTORS * tolerance, _LOOSEST)
+        self._sampling = np.minimum(_OF_VECTORS * tolerance, _LOOSEST)
         self._terms: list[_Term] = []
-        self.injections: dict[float, Array] = {}
-        events, self.releases = equation.events, releases_of(equation, times)
-        pulses = np.isfinite(events.width)
-        around = events.at[pulses, None] + events.width[pulses, None] * _AROUND_A_PULSE
-        knots = _snapped(np.append(events.at[events.order < SMOOTH], around), times)
-        knots = np.union1d(knots[(knots > 0) & (knots < times[-1])], [0, times[-1]])
+        self._whole: dict[int, Array] = {}  # by term, as `_at` takes them
+        self.releases = releases_of(equation, times)
+        self.injections: dict[float, Array] = {}  # of mass, by their time
+        knots, few = _knots(equation, times), times[thinned(times.size, _ASKED)]
         for supply in equation.supplies:
             space, history = supply.part
-            if history:
-                at, weights = history.masses.at[:, 0], history.masses.weights
-                for time, weight in zip(_snapped(at, times).tolist(), weights, strict=True):
-                    if time < times[-1]:
-                        load = self._placed(supply, weight * system.sample(supply, time))[0]
-                        self.injections[time] = self.injections.get(time, 0) + load
-            if history and not space.varies_in_time:
+            if history and supply.part.is_injection:
+                self._inject(supply, history, times)
+            if space.varies_in_time and not history:
+                fit = History(
+                    space.field, partial(self._vectors, supply), knots, few, *self._sampling
+                )
+                self._terms.append(_Term(supply, fit, None))
+            elif not history:
+                self._terms.append(_Term(supply, None, system.sample(supply, 0)))
+            elif not space.varies_in_time:  # one that does is an injection and nothing else
                 fit = History(
                     history.field,
                     partial(_numbers, history),
@@ -75,48 +87,33 @@ class Forcing:
                     *_OF_NUMBERS * tolerance,
                 )
                 self._terms.append(_Term(supply, fit, system.sample(supply, 0)))
-            elif not history and space.varies_in_time:
-                few = times[thinned(times.size, _ASKED)]
-                fit = History(
-                    space.field, partial(self._vectors, supply), knots, few, *self._limits
-                )
-                self._terms.append(_Term(supply, fit, None))
-            elif not history:
-                self._terms.append(_Term(supply, None, system.sample(supply, 0)))
 
     def farthest(self, start: float, end: float) -> float:
         """How far towards `end` one slab may go: to an injection, or over so many pieces."""
         stops = [end, *(time for time in self.injections if time > start)]
         for _, history, sample in self._terms:
             if history:
-                piece = (
-                    np.searchsorted(history.knots, start, "right")
-                    + _MOST_PIECES[sample is None]
-                    - 1
-                )
-                stops.append(history.knots[min(piece, history.knots.size - 1)])
+                later = history.knots[history.knots > start]
+                stops.append(later[: _MOST_PIECES[sample is None]][-1])
         return min(stops)
 
     def window(self, start: float, end: float, level: float) -> Window:
-        """The load of u - `level`, a constant that is taken off to keep the digits of the rest."""
+        """The load of u - `level`. All that is constant in it makes one vector."""
         system, inside = self._system, [term.history.knots for term in self._terms if term.history]
         knots = np.unique(np.concatenate([[start, end], *inside]).clip(start, end))
         steady = np.zeros((2, *system.volumes.shape))
         steady[1] = system.free(np.full(system.volumes.shape, level))
-        vectors, columns = [], []
+        vectors, columns = [], [np.empty((knots.size - 1, TERMS, 0))]
         for supply, history, sample in self._terms:
             if history is None:
                 steady += self._placed(supply, sample)
                 continue
-            series = np.zeros(
-                (knots.size - 1, TERMS, 1 if sample is not None else history.before(knots[:1]).size)
-            )
-            found = history.derivatives(knots[:-1], np.diff(knots))
-            series[:, : found.shape[1]] = found
-            samples = series[0, :1].copy() if sample is None else series[0, 0] * sample[None]
-            if level or np.ptp(series[:, 0], axis=0).max() == 0 == np.abs(series[:, 1:]).max():
-                steady += self._placed(supply, samples[0])
-                series[:, 0] -= series[0, 0].copy()
+            series = history.derivatives(knots[:-1], np.diff(knots))
+            is_constant = not series[:, 1:].any() and (series == series[0]).all()
+            if level or is_constant:  # so that data around a level cancel with it exactly
+                first = series[0, 0].copy()
+                steady += self._placed(supply, first if sample is None else first[0] * sample)
+                series[:, 0] -= first
             if series.any():
                 weights, samples = self._few(series) if sample is None else (series, sample[None])
                 columns.append(weights)
@@ -124,34 +121,46 @@ class Forcing:
         if (constant := self._on_free_nodes(steady)).any():
             vectors.append(constant)
             columns.append(np.broadcast_to(np.eye(TERMS, 1), (knots.size - 1, TERMS, 1)))
-        derivatives = np.concatenate([np.empty((knots.size - 1, TERMS, 0)), *columns], axis=2)
+        derivatives = np.concatenate(columns, axis=2)
         orders = np.flatnonzero(derivatives.any(axis=(0, 2))).max(initial=-1) + 1
-        if orders <= 1 and not np.ptp(derivatives, axis=0).any():
+        if orders <= 1 and (derivatives == derivatives[0]).all():
             knots, derivatives = knots[[0, -1]], derivatives[:1]
         return Window(
             knots, np.reshape(vectors, (-1, system.volumes.size)), derivatives[:, :orders]
         )
 
-    def at(self, times: Array, *, values: bool) -> Array | float:
-        """[time, nodes...]: the fixed `values`, or else what is supplied to each control volume."""
-        system, total = self._system, 0.0
-        for supply, history, sample in self._terms:
-            is_value = bool(
-                supply.end and system.equation.ends[supply.end[0]][supply.end[1]].is_value
+    def values(self, times: Array) -> Array | float:
+        """[time, nodes...]: the values at the fixed nodes, and zero at the others."""
+        return sum(
+            self._at(k, times)[:, 1] for k, (s, _, _) in enumerate(self._terms) if s.is_value
+        )
+
+    def supplied(self, times: Array) -> Array | float:
+        """[time, nodes...]: what the ends supply, and a line's source to each control volume."""
+        is_line = len(self._system.meshes) == 1
+        terms = (
+            k for k, (s, _, _) in enumerate(self._terms) if (s.end or is_line) and not s.is_value
+        )
+        return sum(self._at(k, times)[:, 0] for k in terms)
+
+    def _at(self, k: int, times: Array) -> Array:
+        """[time, 2, nodes...]: a term as `_placed` gives it, with the source by control volumes."""
+        system, (supply, history, sample) = self._system, self._terms[k]
+        if sample is None:
+            samples = (
+                system.sample(supply, JUST_BEFORE * t, by_volume=True) for t in times.tolist()
             )
-            if is_value != values or (not supply.end and len(system.meshes) == 2):
-                continue
-            rule = "" if supply.end else system.quadrature
-            if sample is None:
-                samples = (system.sample(supply, JUST_BEFORE * t, rule) for t in times.tolist())
-                total = total + np.array(
-                    [self._placed(supply, each)[int(values)] for each in samples]
-                )
-                continue
-            vector = self._placed(supply, sample if supply.end else system.sample(supply, 0, rule))
-            weights = history.before(times)[:, 0] if history else np.ones(1)
-            total = total + np.multiply.outer(weights, vector[int(values)])
-        return total
+            return np.array([self._placed(supply, each) for each in samples])
+        if k not in self._whole:
+            self._whole[k] = self._placed(supply, system.sample(supply, 0, by_volume=True))
+        return np.multiply.outer(history.before(times)[:, 0] if history else [1], self._whole[k])
+
+    def _inject(self, supply: Supply, history: Coefficient, times: Array) -> None:
+        at, weights = history.masses
+        for time, weight in zip(_snapped(at[:, 0], times).tolist(), weights, strict=True):
+            if time < times[-1]:
+                load = self._placed(supply, weight * self._system.sample(supply, time))[0]
+                self.injections[time] = self.injections.get(time, 0) + load
 
     def _placed(self, supply: Supply, sample: Array | None) -> Array:
         """[2, nodes...]: the load and the fixed values that a sample makes."""
@@ -171,8 +180,16 @@ class Forcing:
         orders = np.arange(TERMS)
         values = np.linspace(0, 1, TERMS)[:, None] ** orders / factorial(orders) @ series
         _, sizes, directions = svd(values.reshape(-1, series.shape[2]), False, check_finite=False)
-        directions = directions[sizes > _RANK_CUT * self._limits[0] * sizes[0]]
+        directions = directions[sizes > _RANK_CUT * self._sampling[0] * sizes[0]]
         return series @ directions.T, directions
+
+
+def _knots(equation: Equation, times: Array) -> Array:
+    """Where the histories are first cut: at the run's ends and switches, and around its pulses."""
+    at, order, width = equation.events
+    pulses = np.isfinite(width)
+    around = at[pulses, None] + width[pulses, None] * _AROUND_A_PULSE
+    return np.unique(_snapped(np.append(at[order < SMOOTH], around), times).clip(0, times[-1]))
 
 
 def releases_of(equation: Equation, times: Array) -> Array:

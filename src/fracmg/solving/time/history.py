@@ -89,7 +89,7 @@ class History:
         """
         piece = np.searchsorted(self.knots, starts, side="right") - 1
         widths = np.diff(self.knots)[piece]
-        k, power = np.ogrid[: self._powers.shape[1], : self._powers.shape[1]]
+        k, power = np.ogrid[:TERMS, : self._powers.shape[1]]
         at, stretch = (
             (part / widths)[:, None, None] for part in (starts - self.knots[piece], lengths)
         )

@@ -17,8 +17,6 @@ Each g_k is a polynomial on each piece, so the solution is a sum of the function
 φ_j(z) = Σ_i z^i / (i + j)!. A further time thus costs no solve, and no step has an error.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.linalg import eig
 from scipy.special import factorial
@@ -55,8 +53,8 @@ class KrylovSpace:
             self._add(self._resolvent(self.masses[self.size]), self._hessenberg[:, self.size])
             self.size += 1
 
-    def response(self, size: int, shift: float, window: Window) -> Callable[..., Array]:
-        """The solution within the first `size` vectors; see `Response`."""
+    def response(self, shift: float, window: Window) -> "Response":
+        size = self.size
         return Response(self._hessenberg[:size, :size], self._starts[:size], shift, window)
 
     def _add(self, vector: Array, coordinates: Array) -> None:
@@ -118,7 +116,7 @@ class Response:
 
 
 def phi_functions(z: np.ndarray, count: int) -> np.ndarray:
-    """[j, ...]: φ_0 = exp(z) to φ_(count-1), by φ_j = z φ_(j+1) + 1 / j! in its stable direction."""
+    """[j, ...]: φ_0 = exp(z) and on, by φ_j = z φ_(j+1) + 1 / j! in its stable direction."""
     table = np.empty((count, *z.shape), complex)
     table[0] = np.exp(z)
     if count == 1:

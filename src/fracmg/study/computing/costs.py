@@ -2,7 +2,7 @@
 
 from fracmg.linear.methods import MAX_ALONG_AN_AXIS, METHODS, peak_memory
 from fracmg.solving.accuracy import MOST_CELLS
-from fracmg.solving.time.slabs import TIME_TOLERANCE
+from fracmg.solving.time.run import TIME_TOLERANCE
 from fracmg.study.computing.tasks import Task
 from fracmg.support.limits import MAX_DENSE_UNKNOWNS
 

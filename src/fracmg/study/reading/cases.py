@@ -14,7 +14,7 @@ from fracmg.files.entries import Entry, StudyError, normal_key
 from fracmg.files.measured import Reader, read_coefficient
 from fracmg.linear.methods import METHODS
 from fracmg.meshing.default import default_unknowns
-from fracmg.solving.time.slabs import TIME_TOLERANCE
+from fracmg.solving.time.run import TIME_TOLERANCE
 from fracmg.study.reading.axes import require_few
 from fracmg.study.reading.fields import FIELDS, TWINS, Case
 from fracmg.study.reading.kinds import TableFile, Term, number
