@@ -26,8 +26,9 @@ def test_solve_writes_the_solution_and_a_plot(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("solve --beta 1.5", "beta must lie"),
+        ("solve --beta 1.5", "beta must be at least 0"),
         ("solve --beta nan", "beta must be finite"),
+        ("solve --beta 0 --domain 0 inf", "needs --times"),
         ("solve --beta abc", "--beta"),
         ("solve --beta .5 --gamma -1", "gamma must lie"),
         ("solve --beta .5 --diffusivity x-0.5", "diffusivity must be positive"),
@@ -86,3 +87,21 @@ def test_solve_in_time_and_on_a_rectangle(tmp_path, monkeypatch):
     expected = solve(Problem2D((0.5, 0.3), source="x * y"), (9, 5))
     assert_array_equal(np.genfromtxt("u.csv", delimiter=",", names=True)["u"], expected.u.ravel())
     assert not list(tmp_path.glob("*kept*"))
+
+
+def test_solve_on_an_infinite_line_and_with_named_edges(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    words = "solve --beta 0 --n 127 --domain -inf ∞ --times 1 --out u.csv --initial"
+    assert main([*words.split(), "delta(x)"]) == 0
+    table = np.genfromtxt("u.csv", delimiter=",", names=True)
+    gaussian = np.exp(-(table["x"] ** 2) / 4) / np.sqrt(4 * np.pi)
+    assert table["u"] == pytest.approx(gaussian, abs=1e-3)
+    assert np.isinf(table["r"]).all()
+    assert "mass inf" not in capsys.readouterr().out
+    assert main([*words.split(), "1 + delta(x)"]) == 0
+    assert "mass inf" in capsys.readouterr().out
+    (tmp_path / "k.csv").write_text("t,u\n0,0\n1,2")
+    words = "solve --beta 0 --n 7 --times 1 --boundary outflow --out u.csv --top"
+    assert main([*words.split(), "{table: k.csv}"]) == 0
+    table = np.genfromtxt("u.csv", delimiter=",", names=True)
+    assert table["u"][table["y"] == 1] == pytest.approx(2)

@@ -31,6 +31,7 @@ def test_memory_and_time_grow_with_n():
     assert small.minutes < large.minutes
 
 
+@pytest.mark.wide
 def test_a_job_holds_only_its_share_of_a_large_study():
     tasks = tasks_of("{beta: 0.5, n: 7, exact: x, right: {from: 1, to: 12000, step: 1}}")
     by_key = {task.key: task for task in tasks}
@@ -52,6 +53,7 @@ def test_runs_in_time_and_rectangles_ask_for_what_they_cost():
         batch(f"sweep: {{beta: 0.5, n: 9999}}\ntimes: {{from: 1, to: {last}, step: 1}}")
         for last in (2, 5000)
     )
-    assert many.minutes > 5 * few.minutes
+    assert few.minutes <= many.minutes < 2 * few.minutes  # all times come from one Krylov space
     assert many.mem_mb > few.mem_mb + 16 * 9999 * 5000 / 1e6
     assert 1500 < batch("dimensions: 2\nsweep: {beta: 0.5, n: 1023}").mem_mb < 4000
+    assert 1500 < batch("dimensions: 2\nsweep: {beta: 0.5}").mem_mb < 4000  # it may refine so far

@@ -123,7 +123,7 @@ def test_meshes_and_guarded_formulas_come_back_from_results(load):
         ("sweep: {beta: 0.5, left: {inflow: t}}", "", "the study needs times"),
         ("sweep: {beta: 0.5, times: [1]}", "", "top level"),
         ("sweep: {beta: 0.5, beta_y: 0.3}", "", "needs `dimensions: 2`"),
-        ("dimensions: 2\nsweep: {beta: 0.5, left: outflow}", "", "no place on a rectangle"),
+        ("sweep: {beta: 0.5, top: outflow}", "", "top needs `dimensions: 2`"),
         ("dimensions: 2\nsweep: {beta: 0.5}\nprobes: [0.5, 0.5]", "", "each probe is a pair"),
         ("beta: 0.5", "", "belongs under problem or sweep"),
         ("problem: {beta: 0.5, n: 7}", "", "belongs in sweep"),

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support import ROOT
 
-from fracmg import Mesh, Problem, assemble
+from fracmg import Flux, Mesh, Problem, Table, assemble
 from fracmg.study import load_dataset, load_results, load_solution
 from fracmg.study.computing import codecs
 from fracmg.study.computing.artifacts import (
@@ -16,6 +16,7 @@ from fracmg.study.computing.artifacts import (
     write_artifact,
     write_atomically,
 )
+from fracmg.study.reading.definition import restore_study
 
 # Written by the first release. Never regenerate it: it stands for what users have stored.
 FORMAT_1 = ROOT / "tests" / "study" / "format1" / "stored"
@@ -98,3 +99,20 @@ def test_results_of_format_2_open_whole(name):
     assert result(*point) == pytest.approx(case[probe]) == dataset["u"].sel(where).item()
     assert result.problem.parameters == {"a": case["a"]}
     assert all(read_artifact(path).facts["stage"] for path in folder.parent.glob("cache/*/*/*.npz"))
+
+
+def test_the_filler_columns_of_a_rectangle_of_format_2_name_no_edge():
+    table = (ROOT / "tests" / "study" / "format2" / "sheet" / "results.csv").read_text("utf-8")
+    (case,) = restore_study({"a.yaml": "{dimensions: 2, cases: r.csv}", "r.csv": table}).cases
+    assert (case["left"], case["right"]) == (None, None)
+
+
+def test_results_of_format_3_open_whole():
+    folder = ROOT / "tests" / "study" / "format3" / "strip"  # nor this
+    case, run = load_results(folder).iloc[0], load_solution(folder, 0)
+    assert run.problem.domain == ((0, np.inf), (0, 1))
+    assert (run.problem.left, run.problem.top) == (Flux(Table([0, 1], [2, 0])), 0)
+    estimates = [snapshot.error_estimate for snapshot in run.snapshots]
+    assert min(estimates) < max(estimates) == case["e_inf"]
+    stored = load_dataset(folder)["u"].sel(x=0.5, y=0.5, t=1).item()
+    assert run(0.5, 0.5, 1) == pytest.approx(case["u(0.5, 0.5)"]) == stored

@@ -77,7 +77,7 @@ def test_a_windows_code_page_is_read_with_a_warning(load):
         ("sweep: {beta: 0.5, mesh: {kind: uniform, q: 2}}", "key in a uniform mesh: 'q'"),
         ("sweep: {beta: 0.5, solver: gmres}", "did you mean 'pgmres'"),
         ("sweep: {gamma: 0.5}", "beta is not given"),
-        ("sweep: {beta: [0.5, 1.5]}", "beta must lie strictly between"),
+        ("sweep: {beta: [0.5, 1.5]}", "beta must be at least 0 and below 1"),
         ("sweep: {beta: .nan}", "beta must be a number"),
         ("sweep: {beta: []}", "empty list"),
         ("sweep:\n  beta:\n", "beta has no value"),

@@ -1,3 +1,4 @@
+import fcntl
 import shutil
 from collections import Counter
 
@@ -39,18 +40,22 @@ def fresh(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def finished(tmp_path_factory):
-    """Not to be changed: the undisturbed run that others are compared with."""
-    project = Project(tmp_path_factory.mktemp("finished"))
-    written = project.run()
-    assert written == {
-        "meshes": 2,
-        "systems": 2,
-        "solutions": 4,
-        "references": 2,
-        "errors": 4,
-        "quantities": 4,
-    }
+def finished(tmp_path_factory, worker_id):
+    """Not to be changed: the undisturbed run that others are compared with. Workers share it."""
+    base = tmp_path_factory.getbasetemp()
+    project = Project((base if worker_id == "master" else base.parent) / "finished")
+    project.folder.mkdir(exist_ok=True)
+    with (project.folder / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not project.out.exists():
+            assert project.run() == {
+                "meshes": 2,
+                "systems": 2,
+                "solutions": 4,
+                "references": 2,
+                "errors": 4,
+                "quantities": 4,
+            }
     return project
 
 

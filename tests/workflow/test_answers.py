@@ -18,7 +18,7 @@ from fracmg import Problem, Table, solve
 from fracmg.study import load_dataset, load_results, load_solution
 from fracmg.study.reading.definition import load_study
 
-pytestmark = pytest.mark.xdist_group("well")
+pytestmark = [pytest.mark.wide, pytest.mark.xdist_group("well")]
 LAYERS = Table([0, 0.35, 0.75], [1, 3, 0.8], kind="steps")
 
 
@@ -88,7 +88,6 @@ def test_results_are_the_same_cases_again(well):
     assert load_study(well / "again.yaml").cases == load_study(well / "study.yaml").cases
 
 
-@pytest.mark.wide
 def test_a_new_probe_or_reading_reruns_no_solve(well, tmp_path):
     folder = shutil.copytree(well, tmp_path / "copy")
     study, readings = folder / "study.yaml", folder / "well-readings.csv"
@@ -100,7 +99,6 @@ def test_a_new_probe_or_reading_reruns_no_solve(well, tmp_path):
     assert {path.split("/")[1] for path, _ in written} == {"quantities"}
 
 
-@pytest.mark.wide
 def test_scattered_cases_with_notes(fresh):
     (fresh.folder / "cases.csv").write_text("id,beta,K0,=notes\n007,0.3,1,-a\n8,0.5,2,\n9,0.5,3,c")
     fresh.run(
@@ -118,7 +116,6 @@ def test_scattered_cases_with_notes(fresh):
     )
 
 
-@pytest.mark.wide
 def test_a_terminal_shows_one_bar_and_no_line_for_each_job(fresh):
     (fresh.folder / "study.yaml").write_text(fresh.text)
     screen, terminal = pty.openpty()

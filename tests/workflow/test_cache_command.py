@@ -26,6 +26,7 @@ def test_a_changed_byte_is_found_and_rebuilt(project):
     assert (load_solution(project.out / "base", 0).u == u).all()
 
 
+@pytest.mark.wide
 def test_pruning_removes_only_what_nothing_refers_to(project):
     shutil.copy(project.out / "base" / "results.csv", project.out / "results-copy.csv")
     project.run(text=project.text.replace(", 0.6]", "]"))

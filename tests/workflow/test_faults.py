@@ -69,6 +69,7 @@ def test_a_second_live_run_is_refused(fresh):
         assert process.returncode == 0
 
 
+@pytest.mark.wide
 def test_a_failing_case_costs_no_other(fresh):
     text = """
     name: base
@@ -126,7 +127,8 @@ def test_a_case_that_kills_its_process_costs_no_other(fresh, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("number", "send"), [(signal.SIGINT, os.killpg), (signal.SIGTERM, os.kill)]
+    ("number", "send"),
+    [(signal.SIGINT, os.killpg), pytest.param(signal.SIGTERM, os.kill, marks=pytest.mark.wide)],
 )
 def test_a_signal_stops_a_long_batch_with_one_line(fresh, tmp_path, number, send):
     never_ends = sabotaged(tmp_path, "time.sleep(3600)")
@@ -138,6 +140,7 @@ def test_a_signal_stops_a_long_batch_with_one_line(fresh, tmp_path, number, send
     assert "interrupted" in lines[0]
 
 
+@pytest.mark.wide
 def test_a_signal_stops_a_worker_that_is_still_starting(fresh, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "import subprocess, sys, time\n"

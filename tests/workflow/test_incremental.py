@@ -19,7 +19,7 @@ EVERYTHING = {
 }
 
 
-@pytest.mark.parametrize("flags", [(), ("--keep-going",)])
+@pytest.mark.parametrize("flags", [(), pytest.param(("--keep-going",), marks=pytest.mark.wide)])
 def test_a_rerun_runs_no_job(project, flags):
     shutil.rmtree(project.out / ".snakemake")
     assert not project.run(*flags)
@@ -42,6 +42,7 @@ def test_removing_a_value_and_putting_it_back_rewrites_the_results(project, fini
     assert_frame_equal(load_results(project.out / "base"), load_results(finished.out / "base"))
 
 
+@pytest.mark.wide
 def test_a_reordered_respelled_and_renamed_study_shares_every_case(project):
     other = (
         "sweep: {solver: [PGMRES, auto], n: 15.0, beta: [6e-1, 0.30], source: 1.0+X}\nname: other"

@@ -1,11 +1,13 @@
 """No run removes or overwrites a file that fracmg did not write."""
 
+import json
 import os
 import shutil
 
 import pytest
 from support import ROOT, fracmg
 
+from fracmg.cli import main
 from fracmg.study import load_results, load_solution
 from fracmg.study.reading.definition import restore_study
 from fracmg.study.results.seals import is_sealed, write_outputs
@@ -20,6 +22,7 @@ def plant(folder, *names):
     return lambda: all((folder / name).read_text() == "mine" for name in names)
 
 
+@pytest.mark.wide
 def test_a_users_files_outlive_runs_in_their_own_folder(fresh):
     intact = plant(
         fresh.folder,
@@ -36,6 +39,7 @@ def test_a_users_files_outlive_runs_in_their_own_folder(fresh):
     assert not (fresh.folder / "t/figures/error_vs_beta.png").exists()
 
 
+@pytest.mark.wide
 def test_a_file_in_the_way_stops_the_run_and_stays(project):
     intact = plant(project.out, "base/results.csv")
     project.run(status=1)
@@ -51,6 +55,21 @@ def test_a_folder_of_format_1_reruns_in_place(fresh):
     assert intact()
     assert not list(fresh.out.rglob("*.kept-*"))
     assert load_solution(fresh.out / "old", 0).u == pytest.approx(before.u, abs=1e-12)
+
+
+@pytest.mark.wide
+@pytest.mark.parametrize(("version", "name"), [(2, "run"), (2, "sheet"), (3, "strip")])
+def test_a_folder_of_a_later_format_reruns_in_place(fresh, version, name):
+    shutil.copytree(ROOT / "tests" / "study" / f"format{version}", fresh.out)
+    before = load_results(fresh.out / name)
+    files = json.loads((fresh.out / name / "provenance.json").read_bytes())["files"]
+    for file, text in files.items():
+        (fresh.folder / file).write_text(text)
+    fresh.run(text=files[f"{name}.yaml"])
+    assert not list(fresh.out.rglob("*.kept-*"))
+    after = load_results(fresh.out / name)
+    assert list(after) == list(before)
+    assert after["integral"][0] == pytest.approx(before["integral"][0], rel=0.05)
 
 
 @pytest.mark.wide
@@ -89,8 +108,12 @@ def test_a_failed_step_leaves_no_old_output_beside_new_results(project, tmp_path
     assert not [*project.out.glob("base/figures/*"), *project.out.glob("base/*.html")]
 
 
-def test_solve_keeps_a_file_that_it_did_not_write(tmp_path):
+@pytest.mark.filterwarnings("ignore:.*was not written by fracmg")
+def test_solve_keeps_a_file_that_it_did_not_write(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     plant(tmp_path, "u.csv", "u.png")
     for _ in range(2):
-        fracmg("solve", "--beta", 0.5, "--n", 7, "--out", "u.csv", "--plot", "u.png", cwd=tmp_path)
+        assert (
+            main(["solve", "--beta", "0.5", "--n", "7", "--out", "u.csv", "--plot", "u.png"]) == 0
+        )
     assert [path.read_text() for path in tmp_path.glob("u.kept-*")] == ["mine", "mine"]

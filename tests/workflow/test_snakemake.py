@@ -15,7 +15,7 @@ CHAIN = {
 }  # fmt: skip
 
 
-@pytest.mark.parametrize("state", ["fresh", "project"])
+@pytest.mark.parametrize("state", ["fresh", pytest.param("project", marks=pytest.mark.wide)])
 def test_the_rule_graph_shows_the_chain_whatever_is_cached(state, request):
     folder = request.getfixturevalue(state)
     folder.run("--rulegraph")
@@ -26,6 +26,7 @@ def test_the_rule_graph_shows_the_chain_whatever_is_cached(state, request):
     assert all(f">{name}</text>" in picture for name in names.values())
 
 
+@pytest.mark.wide
 def test_every_rule_has_a_docstring(fresh):
     fresh.run("--list-rules")
     assert not re.search(r"^\w+$", fresh.printed, re.M)
@@ -36,8 +37,8 @@ def test_every_rule_has_a_docstring(fresh):
     ("flags", "said"),
     [
         ("-nc1", "4 cached, 0 to do"),
-        ("--forcea --executor dryrun", "0 cached, 4 to do"),
-        ("--list-input-changes", "4 cached"),
+        pytest.param("--forcea --executor dryrun", "0 cached, 4 to do", marks=pytest.mark.wide),
+        pytest.param("--list-input-changes", "4 cached", marks=pytest.mark.wide),
     ],
 )
 def test_flags_that_only_look_write_nothing(project, flags, said):
@@ -51,6 +52,7 @@ def test_joined_flags_force_everything(project):
     assert project.run("-Fc1")["solutions"] == 4
 
 
+@pytest.mark.wide
 def test_a_graph_is_all_that_goes_to_standard_output(project):
     project.run("-n", "--dag", stderr=None)
     assert project.printed.startswith("digraph")
@@ -59,10 +61,12 @@ def test_a_graph_is_all_that_goes_to_standard_output(project):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--workflow-profile no-such --jobs 20", "no profile 'no-such'"),
+        pytest.param(
+            "--workflow-profile no-such --jobs 20", "no profile 'no-such'", marks=pytest.mark.wide
+        ),
         ("--config beta=0.9", "beta is not one of"),
-        ("--config study=paper", "fracmg run STUDY"),
-        ("--configfile study.yaml", "is not one of"),
+        pytest.param("--config study=paper", "fracmg run STUDY", marks=pytest.mark.wide),
+        pytest.param("--configfile study.yaml", "is not one of", marks=pytest.mark.wide),
     ],
 )
 def test_what_would_be_ignored_is_refused(fresh, flags, message):
@@ -70,12 +74,14 @@ def test_what_would_be_ignored_is_refused(fresh, flags, message):
     assert message in fresh.printed.splitlines()[-1]
 
 
+@pytest.mark.wide
 def test_plain_snakemake_refuses_a_second_study(tmp_path):
     studies = [ROOT / "config" / "example.yaml", ROOT / "config" / "paper.yaml"]
     flags = ["-n", "--directory", tmp_path, "--configfile", *studies]
     assert "give one study" in fracmg(*flags, command=SNAKEMAKE, cwd=ROOT, status=2)
 
 
+@pytest.mark.wide
 def test_a_folder_named_slurm_does_not_hide_the_profile(fresh):
     (fresh.folder / "slurm").mkdir()
     fresh.run("--workflow-profile", "slurm", "-n")
@@ -90,6 +96,7 @@ def test_a_report_after_the_run_keeps_the_summary_and_the_status(fresh):
     assert "solutions.png" in (fresh.folder / "r.html").read_text("utf-8")
 
 
+@pytest.mark.wide
 def test_dates_do_not_matter(project):
     for path in project.out.rglob("*"):
         os.utime(path, (time.time() + 7200,) * 2)
@@ -115,6 +122,7 @@ def test_another_workflows_rule_reruns_when_the_results_change_and_only_then(pro
     assert float(worst.read_text()) > 0.5
 
 
+@pytest.mark.wide
 def test_a_config_does_not_cost_the_slurm_profile_its_long_batches(tmp_path):
     flags = [
         "-n",

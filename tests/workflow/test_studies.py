@@ -65,6 +65,7 @@ def test_without_an_exact_solution_errors_orders_and_q_are_estimates(fresh):
     }  # fmt: skip
 
 
+@pytest.mark.wide
 def test_users_text_stays_text(fresh):
     name, label = "é $(touch x) &amp; 'q' [*]", "=<script>alert(1)</script>"
     (fresh.folder / "cases.csv").write_text(f"Beta;Source;Label\n0,5;-x;{label}\n0,6;x<0.5;NA\n")
@@ -78,6 +79,7 @@ def test_users_text_stays_text(fresh):
     assert not re.search(r'(src|href)="(?!data:|#)', page)
 
 
+@pytest.mark.wide
 def test_snakemakes_own_report(project):
     project.run("--report", "snakemake.html")
     assert "solutions.png" in (project.folder / "snakemake.html").read_text("utf-8")

@@ -47,7 +47,8 @@ def test_a_study_in_time_gives_what_the_library_does(fresh):
     expected = {"u(2)": run(2, 1), "integral": run.mass[2], "flux_left": 0.1, "misfit": misfit}
     assert case[list(expected)].to_dict() == pytest.approx(expected, rel=1e-5)
     truth = evolve(problem, run.times, 480)
-    assert 1 / 3 < case["e_inf"] / np.abs(run.u[1] - truth(run.x, 0.5)).max() < 3
+    x = truth.x  # the estimate holds between the nodes too
+    assert 1 / 3 < case["e_inf"] / np.abs(run(x, 0.5) - truth(x, 0.5)).max() < 3
     dataset = load_dataset(folder).sel(beta=0.5)
     assert_allclose(dataset["u"].sel(x=2), run(2, [0, 0.5, 1]))
     assert_allclose(dataset["breakthrough"].sel(probe="u(2)"), run(2, [0, 0.5, 1]))
@@ -59,6 +60,7 @@ def test_a_study_in_time_gives_what_the_library_does(fresh):
     )
 
 
+@pytest.mark.wide
 def test_a_study_on_a_rectangle_gives_what_the_library_does(fresh):
     (fresh.folder / "readings.csv").write_text("x,y,u\n0.5,1.5,1")
     (fresh.folder / "k.csv").write_text("x,K\n0,1\n1,2")
@@ -81,11 +83,15 @@ def test_a_study_on_a_rectangle_gives_what_the_library_does(fresh):
         "dimensions: 2\ntimes: [0.1, 0.2]\nprobes: [[0.5, 0.5]]\n"
         "sweep: {beta: 0.5, initial: 1, n: 15}",
         "dimensions: 2\nsweep: {beta: 0.5, source: 1, accuracy: [1e-2, 1e-3]}",
+        "times: [0, 1, 2]\nprobes: [1]\n"
+        "sweep: {beta: [0, 0.5], initial: delta(x), velocity: 1, domain: [-inf, inf]}",
+        "dimensions: 2\ntimes: [1]\n"
+        "sweep: {beta: 0.3, initial: delta(x) * delta(y), n: 31, domain: [-inf, inf]}",
         "times: [1]\nsweep: {beta: 0.5, left: [1, sin(t)], accuracy: 1e-3}",
         "sweep: {beta: 0.5, n: 63, reaction: 1, left: [1, {inflow: 1}],"
         " mesh: [auto, {kind: graded, q: opt}]}",
     ],
-    ids=["both", "plane", "time", "steady"],
+    ids=["both", "plane", "endless", "endless plane", "time", "steady"],
 )
 def test_other_kinds_of_study_run_to_their_report(fresh, text):
     fresh.run(text=text)

@@ -15,7 +15,7 @@ rule spectra:
 
 
 rule reference:
-    """A finer solve, which stands in where there is no exact solution."""
+    """A finer solve, which stands in for the exact solution of steady diffusion, or of a search."""
     output:
         receipt=study.receipt("reference"),
     log:
@@ -125,7 +125,7 @@ rule solve_direct:
 
 
 rule evolve:
-    """A run in time, by Radau IIA steps."""
+    """A run in time, with an estimate of its error."""
     input:
         study.after(rules.mesh),
     output:

@@ -35,7 +35,11 @@ def nodal_errors(result: Result, reference: Result | None = None) -> Errors:
     return Errors(float(np.abs(u - truth).max()), norm(u - truth) / size if size else math.nan)
 
 
-def errors_from_coarser(result: Result, coarser: Result) -> Errors:
-    """Richardson's estimate for the scheme's lowest order, from a solve with half the cells."""
-    gain = 2 ** (1 + np.min(result.problem.beta)) - 1
-    return Errors(*(error / gain for error in nodal_errors(coarser, result)))
+def relative_estimate(result: Result) -> float | None:
+    """The result's own estimate over the largest |u|; for a run, at its worst time."""
+    shares = [
+        solution.error_estimate / float(np.abs(solution.u).max())
+        for solution in snapshots_of(result)
+        if solution.error_estimate is not None and solution.time != 0 and solution.u.any()
+    ]
+    return max(shares, default=None)

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.linalg import norm
 
+from fracmg.problem.problems import box_of
 from fracmg.solving.evolution import Evolution, Result
-from fracmg.solving.solution import Solution
+from fracmg.solving.solution import Solution, domain_of, meshes_of
 from fracmg.solving.solution2d import Solution2D
 from fracmg.support.arrays import Array
 
@@ -17,19 +18,16 @@ def quantities(solution: Solution | Solution2D) -> dict[str, float]:
     """On a rectangle there is y_max too, and the fluxes are those through whole edges."""
     u, peak = solution.u, np.unravel_index(solution.u.argmax(), solution.u.shape)
     if isinstance(solution, Solution):
-        axes = [(solution.x, solution.mesh, solution.problem.domain, u)]
-        fluxes = solution.flux(solution.problem.domain)
+        lines, fluxes = [(solution.x, u)], solution.flux(solution.problem.domain)
     else:
-        lines, fluxes = (u[:, peak[1]], u[peak[0]]), solution.edge_flux
-        axes = list(
-            zip(
-                (solution.x, solution.y), solution.mesh, solution.problem.domain, lines, strict=True
-            )
-        )
+        lines, fluxes = [(solution.x, u[:, peak[1]]), (solution.y, u[peak[0]])], solution.edge_flux
     values, integral = {"u_min": u.min(), "u_max": u.max()}, u
-    for name, (places, mesh, (start, end), line) in zip("xy", axes, strict=False):
-        widths = (end - start) * mesh.widths
-        values[f"{name}_max"] = place_of_peak(places, widths, line)
+    highest = u.max() - (solution.error_estimate or 0)
+    for axis, (places, line) in enumerate(lines):
+        widths = np.ptp(domain_of(solution)[axis]) * meshes_of(solution)[axis].widths
+        ends = zip(box_of(solution.problem)[axis], line[[0, -1]], strict=True)
+        far_peaks = (end for end, value in ends if np.isinf(end) and value >= highest)
+        values[f"{'xy'[axis]}_max"] = next(far_peaks, place_of_peak(places, widths, line))
         integral = widths @ (integral[:-1] + integral[1:]) / 2
     values |= {"integral": integral, "flux_left": fluxes[0], "flux_right": fluxes[1]}
     return {name: float(value) for name, value in values.items()}

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fracmg.analysis.infinite import whole_mass
 from fracmg.commands.saving import save
 from fracmg.files.entries import Entry
 from fracmg.files.text import read_text
@@ -74,6 +75,9 @@ def solve_one(options: argparse.Namespace) -> None:
     }
     if "initial" in given and not options.times:
         raise ValueError("--initial needs --times")
+    for name in ("domain", "domain_y"):
+        if np.isinf(given.get(name, 0)).any() and not options.times:
+            raise ValueError(f"{_FLAGS[name]}: an infinite end needs --times")
     dimensions = options.dimensions or max(FIELDS[name].dimensions[0] for name in given)
     for name in given:
         if dimensions not in FIELDS[name].dimensions:
@@ -130,8 +134,10 @@ def _summary(result: Result, dimensions: int, seconds: float) -> str:
     n = " × ".join(str(nodes - 2) for nodes in result.u.shape[-dimensions:])
     if isinstance(result, Evolution):
         lines = [f"n = {n}, converged in {result.steps} steps, {seconds:.2f} s"]
-        for t, u, mass in zip(result.times, result.u, result.mass, strict=True):
-            lines.append(f"t = {t:g}: {_range_of(u)}, mass {mass:.9g}")
+        for frame, mass in zip(result.snapshots, result.mass, strict=True):
+            lines.append(
+                f"t = {frame.time:g}: {_range_of(frame.u)}, mass {whole_mass(frame, mass):.9g}"
+            )
     else:
         lines = [f"n = {n}, converged in {result.iterations} iteration(s), {seconds:.2f} s"]
         lines.append(_range_of(result.u))
@@ -152,7 +158,8 @@ def _table(result: Result, dimensions: int) -> bytes:
     else:
         frame, columns = result, {}
     if isinstance(frame, Solution):
-        columns |= {"x": frame.x, "u": result.u, "r": frame.r}
+        r = np.where(np.isinf(frame.problem.domain[1]), np.inf, frame.r)
+        columns |= {"x": frame.x, "u": result.u, "r": r}
     else:
         columns |= {"x": frame.x[:, None], "y": frame.y, "u": result.u}
     rows = np.column_stack([column.ravel() for column in np.broadcast_arrays(*columns.values())])

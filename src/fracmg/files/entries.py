@@ -4,6 +4,7 @@ An `Entry` is one value, list or mapping, with the file and line that it came fr
 convert it to a number, a word or a flag, and raise a `StudyError` that names the place.
 """
 
+import math
 import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from fracmg.coefficients.formula import evaluate, parse_formula
 from fracmg.support import checks
 
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,4})?", re.ASCII)
+_INFINITY = re.compile(r"([+\-−–]?)\s*(\.?inf|infinity|∞)", re.IGNORECASE)
 MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 # What people write for a key that has another name.
@@ -90,11 +92,14 @@ class Entry(NamedTuple):
         with self.blamed():
             return checks.whole(name, float(self.decimal(name, whole=True)), least)
 
-    def numbers(self, name: str) -> tuple[float, ...]:
+    def numbers(self, name: str, *, infinite: bool = False) -> tuple[float, ...]:
         if not isinstance(self.value, list):
             raise self.fault(f"{name} must be a list of numbers, as in [0, 1]")
         self.refuse_doubt()
-        return tuple(item.number(name, checks.real) for item in self.value)
+        return tuple(
+            (infinite and infinity(item.text(name))) or item.number(name, checks.real)
+            for item in self.value
+        )
 
     def refuse_doubt(self) -> None:
         if self.doubtful:
@@ -118,6 +123,12 @@ class Entry(NamedTuple):
             if key not in entries:
                 raise self.fault(f"{name} needs {key}")
         return entries
+
+
+def infinity(text: str) -> float | None:
+    """±∞, if the text is one of its spellings."""
+    match = _INFINITY.fullmatch(text.strip())
+    return match and (math.inf if match[1] in "+" else -math.inf)
 
 
 def normal_key(key: str) -> str:

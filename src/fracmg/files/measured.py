@@ -32,32 +32,34 @@ class Data:
         return cls(hashlib.sha256(content).hexdigest()[:24], columns, list(places))
 
 
-def read_coefficient(name: str, text: str, source: str, column: str = "") -> Data:
+def read_coefficient(name: str, text: str, source: str, column: str = "", along: str = "x") -> Data:
     """The columns `x` and `values` of the table of the coefficient `name`.
 
     The values come from `column` if that is given, or else from the column that is named after
-    the coefficient, or else from the only column beside x.
+    the coefficient, or else from the only other one. The file calls the first column `along`.
     """
     wanted = (
         [column_key(column)]
         if column
         else [name, _VALUE_NAMES.get(name.removesuffix("_y"), name), "value", "values"]
     )
-    sheet = read_sheet(text, source, ["x", *wanted], unnamed=("x", "value"))
+    sheet = read_sheet(text, source, [along, *wanted], unnamed=(along, "value"))
     names = {column_key(name): name for name in sheet.names}
     chosen = [key for key in names if key in wanted]
-    others = [key for key in names if key not in ("x", *chosen)]
-    x = "x" if "x" in names else others.pop(0) if len(names) == 2 and others else ""
+    others = [key for key in names if key not in (along, *chosen)]
+    x = along if along in names else others.pop(0) if len(names) == 2 and others else ""
     if not x or len(chosen := chosen or ([] if column else others)) != 1:
         raise StudyError(
-            f"{sheet.place}: a table of {name} needs the columns x and {wanted[0]}, but has "
+            f"{sheet.place}: a table of {name} needs the columns {along} and {wanted[0]}, but has "
             f"{', '.join(sheet.names)}; `column:` names another one"
         )
     data = _numbers(sheet, {"x": names[x], "values": names[chosen[0]]})
     if (steps := np.diff(data.columns["x"])).size and steps.min() <= 0:
         k = int((steps <= 0).argmax())
         fault = "repeated" if steps[k] == 0 else "unsorted"
-        raise StudyError(f"{data.places[k + 1]}: x must increase from row to row, but is {fault}")
+        raise StudyError(
+            f"{data.places[k + 1]}: {along} must increase from row to row, but is {fault}"
+        )
     return data
 
 

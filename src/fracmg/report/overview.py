@@ -4,7 +4,7 @@ import pandas as pd
 
 from fracmg.report.tables import cell
 from fracmg.study.reading.definition import Study
-from fracmg.study.reading.fields import FIELDS, label_of
+from fracmg.study.reading.fields import EDGES, FIELDS, label_of
 from fracmg.study.results.swept import SweepColumns, swept
 
 _ALWAYS = ("beta", "gamma", "source", "diffusivity", "left", "right", "domain")
@@ -30,6 +30,8 @@ def study_data(study: Study, results: pd.DataFrame) -> list[tuple[str, str]]:
     """Each field or parameter with its value, or the values that are swept."""
     names = [name for name in FIELDS if name in _ALWAYS or name in study.given]
     names = [key for key in names if key in results and study.dimensions in FIELDS[key].dimensions]
+    if study.dimensions == 2:  # an edge that is not named takes `boundary`
+        names = [name for name in names if name not in EDGES or name in study.given]
     columns = {name: results[name].unique() for name in [*names, *study.parameters]}
     if study.questions.times:
         columns["times"] = study.questions.times.columns["t"]

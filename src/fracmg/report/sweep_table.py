@@ -13,6 +13,8 @@ from fracmg.study.results.swept import SweepColumns, swept
 def summary_table(results: pd.DataFrame, study: Study) -> ReportTable:
     axes = SweepColumns(results, study.parameters)
     parameters = swept(results, ["sweep", "label", *study.notes, *axes.all]) or ["beta", "n"]
+    if "n_found" in results:
+        parameters += [size for size in ("n", "n_y") if size in results and size not in parameters]
     answers = ["misfit", *study.questions.probe_columns(), *QUANTITIES, "y_max"]
     if study.layout != "sweep":
         answers = []
@@ -25,7 +27,7 @@ def summary_table(results: pd.DataFrame, study: Study) -> ReportTable:
     if (results["error_kind"] == "estimate").any():
         outcomes.append("error_kind")
         caption += (
-            " An estimate comes from a solve on another mesh; so do its order and any searched q."
+            " An estimate comes from solves on other meshes; so do its order and any searched q."
         )
     table = plain_table("summary", caption, results[[*parameters, *outcomes, "status"]], answers)
     return replace(table, sortable=True)

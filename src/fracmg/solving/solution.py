@@ -248,11 +248,22 @@ def compared(solution: Solved, reference: Solved | None = None) -> tuple[Array, 
 
 
 def draw_curve(ax: "Axes", solution: Solution, **style: object) -> None:
-    """Through a few thousand of the nodes, with the extremes and the features among them."""
+    """Through a few thousand of the nodes, with the extremes and the features among them.
+
+    Towards an infinite end, the view reaches only as far as u differs visibly from its far value.
+    """
     shown = np.union1d(thinned(solution.u.size), [solution.u.argmin(), solution.u.argmax()])
     if solution.mesh.joints is not None:
         shown = np.union1d(shown, solution.mesh.joints)
-    ax.plot(solution.x[shown], solution.u[shown], **style)  # type: ignore[arg-type]
+    x, u, view = solution.x, solution.u, [ax.dataLim.x0, ax.dataLim.x1]
+    ax.plot(x[shown], u[shown], **style)  # type: ignore[arg-type]
+    if np.isinf(solution.problem.domain).any():
+        visible = max(5e-3 * np.ptp(u), 1e-7 * np.abs(u).max())
+        for side, end in enumerate(solution.problem.domain):
+            places = x[np.abs(u - u[-side]) > visible] if np.isinf(end) else x
+            if places.size:
+                view = [min(view[0], places[-side]), max(view[1], places[-side])]
+        ax.dataLim.intervalx = view[0], view[1]
 
 
 def points_in(domain: Interval, cuts: Interval, places: ArrayLike, axis: str = "x") -> Points:

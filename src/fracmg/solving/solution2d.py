@@ -83,8 +83,18 @@ class Solution2D(Solved):
 
 
 def draw_field(ax: "Axes", solution: Solution2D, norm: "Normalize | None" = None) -> "QuadMesh":
-    """At the mesh's own nodes, so that the layers at the edges show."""
-    i, j = (thinned(nodes, _MOST_DRAWN) for nodes in solution.u.shape)
+    """At the mesh's own nodes, so that the layers at the edges show.
+
+    Towards an infinite edge, it reaches only as far as u differs visibly from its far values.
+    """
+    visible, shown = max(5e-3 * np.ptp(solution.u), 1e-7 * np.abs(solution.u).max()), []
+    for lines, ends in zip((solution.u, solution.u.T), solution.problem.domain, strict=True):
+        skipped = [0, 0]  # nodes at each side
+        for side in np.flatnonzero(np.isinf(ends)):
+            differs = (np.abs(lines - lines[-side]) > visible).any(axis=1)[:: 1 - 2 * side]
+            skipped[side] = differs.argmax() - 1 if differs.any() else len(lines) // 4
+        shown.append(skipped[0] + thinned(max(2, len(lines) - sum(skipped)), _MOST_DRAWN))
+    i, j = shown
     x, y, u = solution.x[i], solution.y[j], solution.u[np.ix_(i, j)].T
     ax.set(xlabel="x", ylabel="y")
     return ax.pcolormesh(x, y, u, shading="gouraud", norm=norm, rasterized=True)

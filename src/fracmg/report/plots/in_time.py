@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.colors import LogNorm, Normalize
 
+from fracmg.analysis.infinite import extent
 from fracmg.analysis.quantities import sampled
 from fracmg.report.plots.drawing import Plot, legend, panels, style, tail_y, titled_panels
 from fracmg.solving.display import thinned
@@ -30,14 +31,18 @@ def run_plots(runs: Runs, which: str) -> Iterator[Plot]:
     is_positive = high > 0 and low > -1e-3 * high
     norm = LogNorm(high / 10**_DECADES, high, clip=True) if is_positive else Normalize(low, high)
     figure, grid = titled_panels([name for name, _ in runs])
+    extents = [extent(run) for _, run in runs]
+    shown = np.min(extents), np.max(extents)
     for axes, (_, run) in zip(grid, runs, strict=True):
         rows = np.flatnonzero(later)[thinned(later.sum(), _MOST_ROWS)]
-        columns = thinned(run.x.size, _MOST_COLUMNS)
+        first, last = np.searchsorted(run.x, shown, "right")
+        columns = np.arange(0 if run.x[0] >= shown[0] else first - 1, min(last + 1, run.x.size))
+        columns = columns[thinned(columns.size, _MOST_COLUMNS)]
         u = run.u[np.ix_(rows, columns)].clip(norm.vmin)
         image = axes.pcolormesh(
             run.x[columns], run.times[rows], u, norm=norm, shading="gouraud", rasterized=True
         )
-        axes.set(xlabel="x", ylabel="t")
+        axes.set(xlabel="x", ylabel="t", xlim=np.clip(shown, run.x[0], run.x[-1]))
     figure.colorbar(image, ax=grid, label="u")
     yield Plot("x_against_t", f"u over x and t, for {which}.", figure, "Solutions")
 

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fracmg.analysis.infinite import extent
 from fracmg.report.plots.drawing import Plot, legend, panels, style, titled_panels
+from fracmg.solving.solution import domain_of
 from fracmg.solving.solution2d import Solution2D, draw_field
+from fracmg.study.reading.fields import EDGES
 
-_EDGES = ("left", "right", "bottom", "top")
 _NEAREST = 1e-9  # of the side's length
 
 
@@ -17,16 +19,21 @@ def field_plots(solutions: list[tuple[str, Solution2D]], which: str) -> Iterator
         figure.colorbar(draw_field(axes, solution), ax=axes)
     yield Plot("solutions", f"u for {which}.", figure, "Solutions")
 
-    figure, grid = panels(len(_EDGES))
-    for k, (axes, edge) in enumerate(zip(grid, _EDGES, strict=True)):
-        axis, side = divmod(k, 2)
-        for index, (name, solution) in enumerate(solutions):
-            mesh, length = solution.mesh[axis], np.ptp(solution.problem.domain[axis])
+    is_finite = np.isfinite([solution.problem.domain for _, solution in solutions])
+    if not (edges := np.flatnonzero(is_finite.any(axis=0)).tolist()):
+        return
+    figure, grid = panels(len(edges))
+    for axes, k in zip(grid, edges, strict=True):
+        (axis, side), edge = divmod(k, 2), EDGES[k]
+        for index in np.flatnonzero(is_finite[:, axis, side]).tolist():
+            name, solution = solutions[index]
+            mesh, length = solution.mesh[axis], np.ptp(extent(solution)[axis])
             line = solution.u.take(solution.u.shape[1 - axis] // 2, axis=1 - axis)
-            distance, change = (mesh.x, mesh.r)[side], np.abs(line - line[-side])
-            shown = (distance > _NEAREST) & (distance < 0.5) & (change > 0)
+            distance = np.ptp(domain_of(solution)[axis]) * (mesh.x, mesh.r)[side]
+            change = np.abs(line - line[-side])
+            shown = (distance > _NEAREST * length) & (distance < length / 2) & (change > 0)
             look = style(index, marker="", label=name or "_child")
-            axes.plot(length * distance[shown], change[shown], **look)
+            axes.plot(distance[shown], change[shown], **look)
         if axes.dataLim.y1 > 0:
             axes.set(xscale="log", yscale="log")
         axes.set(xlabel=f"distance from the {edge} edge", ylabel="|u − its edge value|")

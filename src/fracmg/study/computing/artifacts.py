@@ -1,6 +1,7 @@
 """Artifacts on disk: .npz files of plain arrays, with a JSON header and a format version."""
 
 import json
+import math
 import os
 import secrets
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _ZIP_END, _ZIP_END_SIZE = b"PK\x05\x06", 22
 
 Header = dict[str, Any]  # stored as JSON; docs/format.md lists the keys
@@ -44,15 +45,30 @@ def write_atomically(
 
 
 def write_artifact(path: Path, artifact: Artifact, scratch: Path) -> None:
-    header = json.dumps({"format_version": FORMAT_VERSION, **artifact.facts}).encode()
+    header = json.dumps(_spelled({"format_version": FORMAT_VERSION, **artifact.facts})).encode()
     arrays: dict[str, Any] = {"header": np.frombuffer(header, np.uint8), **artifact.arrays}
     write_atomically(path, lambda file: np.savez(file, **arrays), scratch)
+
+
+def _spelled(value: object) -> object:
+    """JSON has no infinity and no NaN, so each becomes an object such as {"$float": "-inf"}."""
+    if isinstance(value, dict):
+        return {key: _spelled(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_spelled, value))
+    return (
+        {"$float": str(value)} if isinstance(value, float) and not math.isfinite(value) else value
+    )
+
+
+def _unspelled(value: Header) -> Header | float:
+    return float(value["$float"]) if "$float" in value else value
 
 
 def read_artifact(path: Path, *, arrays: bool = True) -> Artifact:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-            facts = json.loads(stored["header"].tobytes())
+            facts = json.loads(stored["header"].tobytes(), object_hook=_unspelled)
             names = [name for name in stored.files if arrays and name != "header"]
             artifact = Artifact(facts, {name: stored[name] for name in names})
     except MemoryError:

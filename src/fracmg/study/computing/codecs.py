@@ -1,5 +1,8 @@
 """Meshes, systems and solutions as artifacts, and back. docs/format.md lists the fields."""
 
+import math
+from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import fields
 from functools import partial
 from typing import Any
@@ -25,6 +28,7 @@ from fracmg.study.computing.fingerprint import without_data
 from fracmg.study.reading.fields import TWINS
 
 _MESH_ARRAYS = ("x", "r", "widths", "cuts", "joints")
+_TABLE_COLUMNS = ("x", "values")
 _SUFFIXES, _FLUXES = ("", "_y"), ("midpoint_flux", "edge_flux")  # for a line, and a rectangle
 
 
@@ -83,8 +87,18 @@ def _decoded(value: Any) -> Any:
         case {"table": Data(columns=columns), "kind": str(kind)}:
             return Table(columns["x"], columns["values"], kind=kind)
         case {"outflow": bool(outflow), "inflow": inflow, "transfer": transfer}:
-            return Outflow() if outflow else Flux(inflow, transfer)
+            return Outflow() if outflow else Flux(_decoded(inflow), transfer)
     return value
+
+
+def _tables(problem: Header) -> Iterator[tuple[str, Header]]:
+    """Each table in the spec of a problem, with the name of its array."""
+    for name, value in problem.items():
+        match value:
+            case {"table": _}:
+                yield name, value
+            case {"inflow": {"table": _}}:
+                yield f"{name}_inflow", value["inflow"]
 
 
 def pack_solution(result: Result, problem: Header) -> Artifact:
@@ -93,9 +107,8 @@ def pack_solution(result: Result, problem: Header) -> Artifact:
     for suffix, mesh in zip(_SUFFIXES, meshes := meshes_of(frames[0]), strict=False):
         facts |= {f"span{suffix}": mesh.span, f"n{suffix}": mesh.n}
         arrays |= {name + suffix: array for name, array in pack_mesh(mesh).arrays.items()}
-    for name, value in problem.items():
-        if isinstance(value, dict) and isinstance(data := value.get("table"), Data):
-            arrays[name] = np.array([data.columns["x"], data.columns["values"]])
+    for name, table in _tables(problem):
+        arrays[name] = np.array([table["table"].columns[column] for column in _TABLE_COLUMNS])
     facts |= {name: getattr(result, name) for name in ("iterations", "cause", "error_estimate")}
     flux = _FLUXES[len(meshes) - 1]
     if isinstance(result, Evolution):
@@ -103,6 +116,7 @@ def pack_solution(result: Result, problem: Header) -> Artifact:
         arrays |= {
             "times": result.times,
             "mass": result.mass,
+            "error_estimates": np.array([frame.error_estimate for frame in frames], dtype=float),
             flux: np.array(list(map(stored_flux, frames))),
         }
     else:
@@ -115,10 +129,10 @@ def unpack_solution(
 ) -> Result:
     """`exact` and its `parameters` are not stored, since the solution does not depend on them."""
     facts, arrays = artifact
-    arguments = facts["problem"] | {"exact": exact}
-    arguments["parameters"] = parameters or arguments.get("parameters")
-    for name in set(arguments) & set(arrays):
-        arguments[name] = Table(*arrays[name], kind=arguments[name]["kind"])
+    arguments = deepcopy(facts["problem"])
+    for name, table in _tables(arguments):
+        table["table"] = Data.of(dict(zip(_TABLE_COLUMNS, arrays[name], strict=True)))
+    arguments |= {"exact": exact, "parameters": parameters or arguments.get("parameters")}
     meshes = [unpack_mesh(artifact, suffix) for suffix in _SUFFIXES if f"span{suffix}" in facts]
     frame = partial(solution_of, problem_from(arguments), meshes)
     u, flux = arrays["u"], arrays[_FLUXES[len(meshes) - 1]]
@@ -126,8 +140,10 @@ def unpack_solution(
     if "times" not in arrays:
         return frame(u, flux, arrays["residuals"], *ending)
     times = arrays["times"]
+    estimates = arrays.get("error_estimates", np.full(times.size, ending[1], dtype=float)).tolist()
     snapshots = (
-        frame(u[k], flux[k], np.ones(1), *ending, time) for k, time in enumerate(times.tolist())
+        frame(u[k], flux[k], np.ones(1), facts["cause"], None if math.isnan(e) else e, time)
+        for k, (time, e) in enumerate(zip(times.tolist(), estimates, strict=True))
     )
     return Evolution(
         times, tuple(snapshots), u, arrays["mass"], facts["steps"], facts["iterations"], *ending

@@ -1,29 +1,37 @@
 """Estimates of a task's time and memory, from which jobs are sized."""
 
 from fracmg.linear.methods import MAX_ALONG_AN_AXIS, METHODS, peak_memory
+from fracmg.meshing.default import default_unknowns
+from fracmg.problem.equation import is_diffusion
 from fracmg.solving.accuracy import MOST_CELLS
 from fracmg.solving.time.run import TIME_TOLERANCE
 from fracmg.study.computing.tasks import Task
+from fracmg.study.reading.fields import EDGES
 from fracmg.support.limits import MAX_DENSE_UNKNOWNS
 
-_PLANE_OVERHEAD = 0.03  # seconds for a step in time, however small the mesh
+# The unknowns of a case that refines itself, over the default ones: as a rule, and at its cap.
+_USUAL_GROWTH, _MOST_GROWTH = 2, 16
 
 
 def seconds(task: Task) -> float:
     """A rough time on one core."""
-    n = _size(task)
+    n = _size(task, _USUAL_GROWTH)
     if _is_refused(task):
         return 1e-3
     match task.stage:
         case "mesh" | "errors" | "quantities":
             return 1e-3 + 5e-7 * n + _times(task) * (2e-4 + 2e-8 * n)
         case "evolve":
-            cubed = 3e-12 * n**3 if task.spec["solver"] == "direct" else 0
-            return _steps(task) * (_PLANE_OVERHEAD * _is_planar(task) + 1e-3 + 1e-5 * n + cubed)
+            cubed = 1e-10 * n**3 if task.spec["solver"] == "direct" else 0
+            solves = 0.2 + (2e-4 if _is_planar(task) else 5e-4) * n + cubed
+            return _effort(task) * solves + _times(task) * (5e-5 + 3e-8 * n)
         case "solve_auto" if _is_planar(task):
-            return 0.1 + 1.5e-5 * n
+            return 0.05 + 1e-5 * n
+        case "solve_auto" | "reference" if _checks_itself(task):
+            return 0.03 + 1.8e-4 * n
         case "q_search":
-            return len(task.spec["candidates"]) * (2e-3 + 7e-6 * n)
+            each = 0.03 + 1.8e-4 * n if _checks_itself(task) else 2e-3 + 7e-6 * n
+            return len(task.spec["candidates"]) * each
         case "spectra":
             return len(task.spec["q"]) * (1e-3 + 4e-10 * n**3)
         case "solve_direct":
@@ -34,7 +42,7 @@ def seconds(task: Task) -> float:
 
 
 def memory(task: Task) -> float:
-    n = _size(task)
+    n = _size(task, _MOST_GROWTH)
     if task.stage == "spectra":
         return 2e8 + 32 * n**2
     if _is_refused(task):
@@ -58,7 +66,7 @@ def _is_refused(task: Task) -> bool:
     if "solver" not in spec or not spec["n"]:
         return False
     too_long = _is_planar(task) and max(spec["n"], spec["n_y"]) > MAX_ALONG_AN_AXIS
-    return too_long or _size(task) > METHODS[spec["solver"]].max_unknowns
+    return too_long or _size(task, 1) > METHODS[spec["solver"]].max_unknowns
 
 
 def _is_planar(task: Task) -> bool:
@@ -71,21 +79,31 @@ def _times(task: Task) -> int:
     return times.columns["t"].size if times else 0
 
 
-def _steps(task: Task) -> float:
-    """One for each time, and more at a tight tolerance, the more so if something travels."""
-    problem, tolerance = (
-        task.spec["problem"],
-        task.spec["tolerance"] or TIME_TOLERANCE[_is_planar(task)],
-    )
-    travels = problem["velocity"] != 0 or problem.get("velocity_y", 0) != 0
-    return _times(task) + (3 if travels else 1) * 7 * tolerance ** (-1 / 6)
+def _checks_itself(task: Task) -> bool:
+    """Of a steady problem on a line."""
+    problem = task.spec["problem"]
+    terms, ends = [problem["velocity"], problem["reaction"]], [problem["left"], problem["right"]]
+    return not is_diffusion(False, terms, ends)
 
 
-def _size(task: Task) -> int:
-    """For an accuracy: the unknowns of all levels, as a problem with a few features needs them."""
-    if not (accuracy := task.spec.get("accuracy")):
+def _effort(task: Task) -> float:
+    """Of a run, against a usual one: more at a tight tolerance, and with a table at an end."""
+    usual, rows = TIME_TOLERANCE[_is_planar(task)], 0
+    for end in map(task.spec["problem"].get, EDGES):
+        match end:
+            case {"table": data} | {"inflow": {"table": data}}:
+                rows += data.columns["x"].size
+    return (1 + rows / 10) * (usual / (task.spec["tolerance"] or usual)) ** 0.1
+
+
+def _size(task: Task, growth: int) -> int:
+    """The unknowns. For an accuracy, those of all levels of a problem with a few features."""
+    if task.spec["n"]:
         return task.spec["n"] * (task.spec.get("n_y") or 1)
     most = METHODS[task.spec.get("solver", "auto")].max_unknowns
+    if not (accuracy := task.spec["accuracy"]):
+        axes = 2 if _is_planar(task) else 1
+        return min(growth * default_unknowns(axes, timed=_times(task) > 0) ** axes, most)
     if _is_planar(task):
         return int(min(2e4 + 200 * accuracy ** (-2 / 3), MOST_CELLS[1], most))
     return int(min(2000 + 60 * accuracy ** (-1 / 3), 2 * MOST_CELLS[0], most))

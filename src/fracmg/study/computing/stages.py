@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from fracmg.analysis.errors import errors_from_coarser, nodal_errors
+from fracmg.analysis.errors import nodal_errors, relative_estimate
 from fracmg.analysis.grading import optimal_grading
+from fracmg.analysis.infinite import whole_mass
 from fracmg.analysis.quantities import misfit, quantities, sampled
 from fracmg.analysis.spectra import asymmetry, eigenvalues, symbol_samples
 from fracmg.linear.methods import METHODS, Settings, require_room
@@ -19,8 +20,8 @@ from fracmg.problem.equation import Equation
 from fracmg.problem.problems import Problem
 from fracmg.solving.computation import steady_solution
 from fracmg.solving.driver import computed, solve
-from fracmg.solving.evolution import Evolution, Result
-from fracmg.solving.solution import Solution
+from fracmg.solving.evolution import Evolution, Result, snapshots_of
+from fracmg.solving.solution import Solution, meshes_of
 from fracmg.study.computing import codecs
 from fracmg.study.computing.artifacts import Artifact, Header
 
@@ -77,15 +78,14 @@ def _solve_whole(spec: Header, meshes: dict[str, Artifact]) -> tuple[Result, str
     ]
     if not spec["n_y"]:
         return computed(problem, times, settings, mesh=chosen[0])
-    equation = Equation(problem, None if times is None else times[times > 0])
+    if chosen[0] and chosen[1]:
+        return computed(problem, times, settings, mesh=(chosen[0], chosen[1]))
+    if times is None and (equation := Equation(problem)).is_diffusion:
+        defaults = tuple(default_mesh(equation, size, axis) for axis, size in enumerate(n))
+    else:  # the default mesh follows the solution
+        defaults = meshes_of(snapshots_of(computed(problem, times, settings, n)[0])[0])
     return computed(
-        problem,
-        times,
-        settings,
-        mesh=(
-            chosen[0] or default_mesh(equation, n[0]),
-            chosen[1] or default_mesh(equation, n[1], 1),
-        ),
+        problem, times, settings, mesh=(chosen[0] or defaults[0], chosen[1] or defaults[1])
     )
 
 
@@ -118,12 +118,11 @@ def _q_search(spec: Header, reference: Artifact | None = None) -> Artifact:
     return Artifact({"q": found.q}, {"candidates": found.candidates, "errors": found.errors})
 
 
-def _errors(spec: Header, solution: Artifact, **compared: Artifact) -> Artifact:
-    if any(artifact.facts["cause"] for artifact in (solution, *compared.values())):
+def _errors(spec: Header, solution: Artifact, reference: Artifact | None = None) -> Artifact:
+    if solution.facts["cause"] or (reference and reference.facts["cause"]):
         return Artifact({"e_inf": None, "e_rel": None}, {})
     solved = codecs.unpack_solution(solution, spec["exact"], spec["parameters"])
-    measure = errors_from_coarser if "coarser" in compared else nodal_errors
-    errors = measure(solved, *map(codecs.unpack_solution, compared.values()))
+    errors = nodal_errors(solved, codecs.unpack_solution(reference) if reference else None)
     return Artifact(
         {name: None if math.isnan(e) else e for name, e in errors._asdict().items()}, {}
     )
@@ -136,13 +135,13 @@ def _quantities(spec: Header, solution: Artifact) -> Artifact:
     last = solved.at(spec["times"].columns["t"][-1]) if isinstance(solved, Evolution) else solved
     values = quantities(last)
     if isinstance(solved, Evolution):  # which is conserved, while an accuracy's resampled u is not
-        values["integral"] = float(solved.mass[solved.snapshots.index(last)])
+        values["integral"] = whole_mass(last, float(solved.mass[solved.snapshots.index(last)]))
     if spec["observations"]:
         values["misfit"] = misfit(solved, spec["observations"].columns)
     at_probes = (
         sampled(last, dict(zip("xy", probes.T, strict=False))).tolist() if probes.size else []
     )
-    return Artifact({"values": values, "probes": at_probes}, {})
+    return Artifact({"values": values, "probes": at_probes, "e_rel": relative_estimate(solved)}, {})
 
 
 def _spectra(spec: Header) -> Artifact:

@@ -10,11 +10,10 @@ from fracmg.analysis.errors import reference_size
 from fracmg.files.measured import Data
 from fracmg.linear.methods import METHODS
 from fracmg.meshing.mesh import capped_grading, grading_for
-from fracmg.problem.equation import is_diffusion
 from fracmg.study.computing.artifacts import Header
 from fracmg.study.computing.fingerprint import digest, fingerprint
 from fracmg.study.reading.definition import Study
-from fracmg.study.reading.fields import Case, Reach, method_of, problem_of
+from fracmg.study.reading.fields import Case, Reach, is_plain, method_of, problem_of
 from fracmg.study.reading.spectra_spec import Grid
 
 
@@ -89,7 +88,6 @@ class CaseTasks(NamedTuple):
     mesh: Task | None = None
     system: Task | None = None
     reference: Task | None = None
-    coarser: Task | None = None  # in time or on a rectangle, where a finer solve costs too much
     errors: Task | None = None
     quantities: Task | None = None
 
@@ -113,16 +111,15 @@ class TaskGraph:
 
     def _add_case(self, case: Case, study: Study) -> CaseTasks:
         estimated = case["exact"] is None and not case["accuracy"]
-        reference = coarser = None
-        if self._times or case["dimensions"] == 2:
-            if estimated and study.estimate_errors and (halved := _halved(case)):
-                coarser = self._add_solve(halved, None).solution
-        elif estimated and (study.estimate_errors or case["mesh"].q == "opt"):
+        # Only plain diffusion has no estimate of its own, but any search needs a finer solve.
+        is_unchecked = study.estimate_errors and is_plain(case, bool(self._times))
+        reference = None
+        if estimated and (is_unchecked or case["mesh"].q == "opt"):
             spec = {"problem": problem_of(case, Reach.SOLUTION), "n": reference_size(case["n"])}
             reference = self._add("reference", spec)
-        tasks = self._add_solve(case, reference)._replace(reference=reference, coarser=coarser)
+        tasks = self._add_solve(case, reference)._replace(reference=reference)
         size = {name: case[name] for name in _SIZES}
-        if case["exact"] or reference or coarser:
+        if case["exact"] or reference:
             problem = problem_of(case, Reach.ERRORS)
             spec = {
                 "exact": problem["exact"],
@@ -130,9 +127,7 @@ class TaskGraph:
                 "times": self._times,
                 **size,
             }
-            errors = self._add(
-                "errors", spec, solution=tasks.solution, reference=reference, coarser=coarser
-            )
+            errors = self._add("errors", spec, solution=tasks.solution, reference=reference)
             tasks = tasks._replace(errors=errors)
         spec = study.questions._asdict() | size
         return tasks._replace(quantities=self._add("quantities", spec, solution=tasks.solution))
@@ -142,12 +137,7 @@ class TaskGraph:
         assembly, solving = method_of(case, Reach.SYSTEM), method_of(case, Reach.SOLUTION)
         stage = "evolve" if self._times else f"solve_{case['solver']}"
         # On one mesh, all solvers and boundary values of pure diffusion share its assembly.
-        terms, ends = (
-            [case["velocity"].value, case["reaction"].value],
-            [case["left"], case["right"]],
-        )
-        is_plain = case["dimensions"] == 1 and is_diffusion(bool(self._times), terms, ends)
-        is_staged = is_plain and not case["accuracy"]
+        is_staged = is_plain(case, bool(self._times)) and not case["accuracy"]
         search = mesh = mesh_y = None
         if mesh_spec.q == "opt":
             candidates = sorted({capped_grading(q, n, mesh_spec.cap) for q in mesh_spec.search})
@@ -176,15 +166,6 @@ class TaskGraph:
             )
             for beta, gradings, sizes in grids
         ]
-
-
-def _halved(case: Case) -> Case | None:
-    axes = ("", "_y")[: case["dimensions"]]
-    if any(
-        case[f"mesh{axis}"].n or case[f"mesh{axis}"].n1 or case[f"n{axis}"] < 3 for axis in axes
-    ):
-        return None
-    return case | {f"n{axis}": (case[f"n{axis}"] - 1) // 2 for axis in axes}
 
 
 def _mesh_recipe(case: Case, axis: str = "") -> Header:

@@ -28,13 +28,19 @@ def read_cases(text: str, source: str, parameters: Collection[str]) -> tuple[She
     if len(outcomes) == 1 and keys[outcomes[0]] != "sweep":
         raise StudyError(f"{sheet.place}: {outcomes[0]} is a column of the results, not of a case")
     others = [name for name in sheet.names if keys[name] not in FIELDS and name not in outcomes]
+    # The results of a rectangle whose edges are not named have left and right only as fillers.
+    has_fillers = "y_max" in keys.values() and "top" not in keys.values()
     rows = []
     for place, row in sheet.rows:
         cells = {keys[name]: cell for name, cell in row.items()}
         for mesh in ("mesh", "mesh_y"):
             if f"{mesh}_recipe" in cells:
                 cells[mesh] = cells[f"{mesh}_recipe"]
-        if "accuracy" in cells and len(outcomes) > 1:  # an earlier run chose the mesh
+        for key in ("left", "right") if has_fillers else ():
+            if not cells.get(key, "").strip("0.,"):
+                cells.pop(key, None)
+        is_found = "accuracy" in cells or cells.get("n_found", "").lower() == "true"
+        if is_found and len(outcomes) > 1:  # an earlier run chose the mesh
             for key in ("n", "n_y", "mesh", "mesh_y"):
                 cells.pop(key, None)
         fields = {

@@ -7,6 +7,8 @@ from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fracmg.coefficients.coefficient import Coefficient
 from fracmg.coefficients.formula import RESERVED, VARIABLES, checked_parameters, name_in_formulas
 from fracmg.coefficients.table import Table
@@ -16,8 +18,8 @@ from fracmg.linear.methods import METHODS
 from fracmg.meshing.default import default_unknowns
 from fracmg.solving.time.run import TIME_TOLERANCE
 from fracmg.study.reading.axes import require_few
-from fracmg.study.reading.fields import FIELDS, TWINS, Case
-from fracmg.study.reading.kinds import TableFile, Term, number
+from fracmg.study.reading.fields import EDGES, FIELDS, TWINS, Case, is_plain
+from fracmg.study.reading.kinds import FluxEnd, Term, number, table_of
 from fracmg.study.reading.outcomes import is_outcome
 from fracmg.support import checks
 
@@ -43,7 +45,9 @@ class AxisReader:
         self.spellings: dict[str, str] = {}  # of the parameters
         self.used: set[str] = set()  # the names in the formulas so far
         self._data = cache(
-            lambda name, file, column: read_coefficient(name, read_file(file), file, column)
+            lambda name, file, column: read_coefficient(
+                name, read_file(file), file, column, _along(name)
+            )
         )
 
     def fields(self, entries: dict[str, Entry]) -> Axes:
@@ -101,9 +105,17 @@ class AxisReader:
 
     def _completed(self, name: str, term: Term) -> Term:
         self.used.update(term.names)
-        if not isinstance(table := term.value, TableFile):
+        if not (table := table_of(term)):
             return term
-        return replace(term, value=table._replace(data=self._data(name, table.file, table.column)))
+        table, value = table._replace(data=self._data(name, table.file, table.column)), term.value
+        return replace(
+            term, value=value._replace(inflow=table) if isinstance(value, FluxEnd) else table
+        )
+
+
+def _along(name: str) -> str:
+    """What a table of this field runs over."""
+    return "t" if name in EDGES else "x"
 
 
 def count_cases(axes: Axes) -> int:
@@ -122,8 +134,8 @@ def expand(group: Group, spellings: dict[str, str], dimensions: int, timed: bool
     _require_fitting_keys(group, dimensions, timed)
     variables = VARIABLES if dimensions == 1 else set(RESERVED) - {"r", "t"}
     _require_known_names(axes, [*variables, *names], timed)
-    _require_sound_tables(axes)
     defaults = {name: field.default for name, field in FIELDS.items()}
+    defaults |= dict.fromkeys(EDGES if dimensions == 2 else ())  # which then take `boundary`
     defaults |= {"sweep": group.sweep, "notes": group.notes, "dimensions": dimensions}
     cases = []
     with where.blamed():
@@ -139,12 +151,9 @@ def _require_fitting_keys(group: Group, dimensions: int, timed: bool) -> None:
         if key not in FIELDS or values == [FIELDS[key].default]:
             continue
         if dimensions not in FIELDS[key].dimensions:
-            advice = (
-                "needs `dimensions: 2`"
-                if dimensions == 1
-                else "has no place on a rectangle, whose edges take the values of boundary"
-            )
-            raise group.where.fault(f"{key} {advice}")
+            raise group.where.fault(f"{key} needs `dimensions: 2`")
+        if key in ("domain", "domain_y") and not timed and np.isinf(values).any():
+            raise group.where.fault(f"{key}: an infinite end needs times, as in `times: [1, 2]`")
         if key == "initial" and not timed:
             raise group.where.fault("initial needs times, as in `times: [1, 2]`")
         if (
@@ -169,16 +178,24 @@ def _require_known_names(axes: Axes, known: list[str], timed: bool) -> None:
                     ) from None
 
 
-def _require_sound_tables(axes: Axes) -> None:
+def require_sound_tables(axes: Axes, horizon: float | None) -> None:
+    """Each must cover the domain, or at an end the time up to `horizon`."""
     for key, values in axes.items():
         for term in (value for value in values if isinstance(value, Term)):
-            if isinstance(table := term.value, TableFile) and table.data:
+            if (table := table_of(term)) and table.data:
                 with Entry("", f"{term.place}: {table.file}").blamed():
                     given = Table(
                         table.data.columns["x"], table.data.columns["values"], kind=table.kind
                     )
-                    for domain in axes.get("domain", [FIELDS["domain"].default]):
-                        Coefficient.of(TWINS.get(key, key), given, ("x",), (domain,), {})
+                    spans = axes.get("domain", [FIELDS["domain"].default])
+                    if key in EDGES:
+                        if horizon is None:
+                            raise ValueError(
+                                f"a table of {key} runs over t, so the study needs times"
+                            )
+                        spans = [(0.0, horizon)]
+                    for span in spans:
+                        Coefficient.of(TWINS.get(key, key), given, (_along(key),), (span,), {})
 
 
 def _completed(case: Case, timed: bool) -> Case:
@@ -187,11 +204,18 @@ def _completed(case: Case, timed: bool) -> Case:
         case |= {twin: case[name] for twin, name in TWINS.items() if case[twin] is None}
     if case["accuracy"]:
         return case
-    for size, recipe in (("n", "mesh"), ("n_y", "mesh_y"))[: case["dimensions"]]:
-        n, mesh = case[size], case[recipe]
+    axes = ("", "_y")[: case["dimensions"]]
+    is_sized = any(case[f"n{axis}"] or case[f"mesh{axis}"].kind != "auto" for axis in axes)
+    for axis in axes if is_sized or is_plain(case, timed) else ():  # any other refines itself
+        n, mesh = case[f"n{axis}"], case[f"mesh{axis}"]
         if n and mesh.n and n != mesh.n:
-            raise ValueError(f"{size} is {n}, but the mesh {mesh.describe()} has n = {mesh.n}")
-        case[size] = n or mesh.n or default_unknowns(case["dimensions"], timed=timed)
+            raise ValueError(f"n{axis} is {n}, but the mesh {mesh.describe()} has n = {mesh.n}")
+        if mesh.kind not in ("auto", "nodes") and np.isinf(case[f"domain{axis}"]).any():
+            raise ValueError(
+                f"mesh{axis}: a {mesh.kind} mesh cannot fill an infinite domain; leave it out, or "
+                "give {kind: nodes, x: [...]}, whose ends say where the domain is cut"
+            )
+        case[f"n{axis}"] = n or mesh.n or default_unknowns(case["dimensions"], timed=timed)
     default = TIME_TOLERANCE[planar] if timed else METHODS[case["solver"]].tolerance
     case["tolerance"] = case["tolerance"] or default
     return case

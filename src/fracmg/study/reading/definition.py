@@ -13,7 +13,7 @@ from fracmg.files.yaml_file import parse_yaml
 from fracmg.locations import CONFIG, STUDIES
 from fracmg.study.reading.axes import RANGE_SCHEMA, require_few
 from fracmg.study.reading.case_table import read_cases, require_note
-from fracmg.study.reading.cases import AxisReader, Group, count_cases, expand
+from fracmg.study.reading.cases import AxisReader, Group, count_cases, expand, require_sound_tables
 from fracmg.study.reading.fields import FIELDS, PROBLEM_KEYS, Case
 from fracmg.study.reading.kinds import Schema
 from fracmg.study.reading.questions import Questions, parse_questions
@@ -125,6 +125,10 @@ def _parse(source: str, text: str, read_table: Reader) -> Study:
         for group in groups
         for case in expand(group, reader.spellings, dimensions, "times" in parts)
     ]
+    questions = parse_questions(parts, cases, dimensions, read_file)
+    times = questions.solved_times()
+    for group in groups:
+        require_sound_tables(group.axes, float(times.columns["t"][-1]) if times else None)
     return Study(
         name=name,
         title=parts["title"].text("title") if "title" in parts else name,
@@ -132,7 +136,7 @@ def _parse(source: str, text: str, read_table: Reader) -> Study:
         given=frozenset(key for group in groups for key in group.axes if key in FIELDS),
         parameters=list(reader.spellings.values()),
         notes=notes,
-        questions=parse_questions(parts, cases, dimensions, read_file),
+        questions=questions,
         dimensions=dimensions,
         spectra=parse_spectra(parts["spectra"]) if "spectra" in parts else {},
         layout=parts["layout"].word("layout", LAYOUTS) if "layout" in parts else "sweep",

@@ -12,7 +12,8 @@ from fracmg.coefficients.formula import name_in_formulas
 from fracmg.linear.methods import METHODS
 from fracmg.linear.multigrid.diffusion import MAX_ITERATIONS
 from fracmg.operators.load import QUADRATURES
-from fracmg.problem.problems import PER_AXIS
+from fracmg.problem.equation import is_diffusion
+from fracmg.problem.problems import PER_AXIS, SIDES
 from fracmg.study.reading import kinds
 from fracmg.study.reading.kinds import COEFFICIENT, Kind, Term, count, number, word
 from fracmg.study.reading.mesh_spec import MESH, MeshSpec
@@ -44,12 +45,16 @@ class Field(NamedTuple):
 
 _method = partial(Field, of_problem=False)
 _ZERO = Term(0.0, 0.0)
-_END = "u, {inflow: ..., transfer: ...} or outflow"
+_END = "u, {table: ...}, {inflow: ..., transfer: ...} or outflow"
 _FRACTION = number(checks.fraction, exclusiveMinimum=0, exclusiveMaximum=1)
 
 FIELDS = {
     "beta": Field(
-        _FRACTION, None, Reach.MESH, "the order of the fractional integrals, between 0 and 1", "β"
+        number(checks.order, minimum=0, exclusiveMaximum=1),
+        None,
+        Reach.MESH,
+        "the order of the fractional integrals, at least 0 and below 1",
+        "β",
     ),
     "gamma": Field(
         number(partial(checks.fraction, closed=True), minimum=0, maximum=1),
@@ -59,7 +64,7 @@ FIELDS = {
         "γ",
     ),
     "n": _method(
-        count(kinds.unknowns), None, Reach.MESH, "the number of unknowns, 1023 if not given"
+        count(kinds.unknowns), None, Reach.MESH, "the number of unknowns, if not left to fracmg"
     ),
     "mesh": _method(MESH, MeshSpec(), Reach.MESH, "a kind of mesh, or {kind: ..., ...}"),
     "accuracy": _method(
@@ -74,9 +79,11 @@ FIELDS = {
     "max_iterations": _method(count(), MAX_ITERATIONS, Reach.SOLUTION, "where the solver gives up"),
     "source": Field(COEFFICIENT, _ZERO, Reach.MESH, "f: a number, a formula or a table"),
     "diffusivity": Field(COEFFICIENT, Term(1.0, 1.0), Reach.MESH, "K > 0: a number or a formula"),
-    "left": Field(kinds.END, 0.0, Reach.SOLUTION, f"at the left end: {_END}", dimensions=(1,)),
-    "right": Field(kinds.END, 0.0, Reach.SOLUTION, f"at the right end: {_END}", dimensions=(1,)),
-    "domain": Field(kinds.INTERVAL, (0.0, 1.0), Reach.MESH, "the two ends of the interval"),
+    "left": Field(kinds.END, 0.0, Reach.SOLUTION, f"at the left end or edge: {_END}"),
+    "right": Field(kinds.END, 0.0, Reach.SOLUTION, f"at the right end or edge: {_END}"),
+    "domain": Field(
+        kinds.INTERVAL, (0.0, 1.0), Reach.MESH, "the two ends; in time, also -inf and inf"
+    ),
     "exact": Field(
         kinds.OPTIONAL_COEFFICIENT, None, Reach.ERRORS, "u as a formula, to measure the error"
     ),
@@ -84,8 +91,14 @@ FIELDS = {
     "reaction": Field(COEFFICIENT, _ZERO, Reach.MESH, "c, the rate of decay"),
     "initial": Field(COEFFICIENT, _ZERO, Reach.MESH, "u at t = 0, with times"),
     "boundary": Field(
-        COEFFICIENT, _ZERO, Reach.MESH, "u on the edges of a rectangle", dimensions=(2,)
+        kinds.BOUNDARY,
+        _ZERO,
+        Reach.MESH,
+        f"on each edge of a rectangle that is not named: {_END}",
+        dimensions=(2,),
     ),
+    "bottom": Field(kinds.END, None, Reach.SOLUTION, f"at the least y: {_END}", dimensions=(2,)),
+    "top": Field(kinds.END, None, Reach.SOLUTION, f"at the greatest y: {_END}", dimensions=(2,)),
     "breakpoints": Field(kinds.PLACES, (), Reach.MESH, "places to grade the default mesh towards"),
     "label": _method(kinds.TEXT, "", Reach.RESULTS, "free text, copied to the results"),
 }
@@ -101,6 +114,7 @@ FIELDS |= {
     for twin, name in TWINS.items()
 }
 PROBLEM_KEYS = tuple(name for name, field in FIELDS.items() if field.of_problem)
+EDGES = (*SIDES[0], *SIDES[1])
 
 
 def label_of(column: str) -> str:
@@ -110,6 +124,16 @@ def label_of(column: str) -> str:
 def help_of(field: Field) -> str:
     default = "" if field.default is None else field.kind.show(field.default)
     return field.help + (f" (default {kinds.shown_number(default)})" if default != "" else "")
+
+
+def is_plain(case: Case, timed: bool) -> bool:
+    """Whether it is steady diffusion between two values on a line, which does not check itself."""
+    terms, ends = [case["velocity"].value, case["reaction"].value], [case["left"], case["right"]]
+    return case["dimensions"] == 1 and is_diffusion(timed, terms, ends)
+
+
+def refines_itself(case: Case) -> bool:
+    return not (case["n"] or case["accuracy"])
 
 
 def problem_of(case: Case, reach: Reach) -> dict[str, Any]:

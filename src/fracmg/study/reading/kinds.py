@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, NamedTuple
 
 import yaml
 
 from fracmg.coefficients.formula import parse_formula
 from fracmg.coefficients.table import KINDS
-from fracmg.files.entries import Entry, Value
+from fracmg.files.entries import Entry, Value, infinity
 from fracmg.files.measured import Data
 from fracmg.study.reading.axes import RANGE_SCHEMA, axis
 from fracmg.support import checks
 from fracmg.support.limits import require_size
 
 Schema = dict[str, Any]
+
+_TABLE_KEYS, _FLUX_KEYS = ("table", "kind", "column"), ("inflow", "transfer")
 
 
 def _unchanged(value: Any) -> Any:
@@ -53,12 +55,6 @@ class Term:
     place: str = field(default="", compare=False, repr=False)
 
 
-class FluxEnd(NamedTuple):
-    inflow: float | str = 0.0
-    transfer: float | str = 0.0
-    outflow: bool = False
-
-
 class TableFile(NamedTuple):
     file: str
     column: str
@@ -66,9 +62,21 @@ class TableFile(NamedTuple):
     data: Data | None = None  # once the file has been read
 
 
+class FluxEnd(NamedTuple):
+    inflow: float | str | TableFile = 0.0
+    transfer: float | str = 0.0
+    outflow: bool = False
+
+
+def table_of(term: Term) -> TableFile | None:
+    """The table that the term is, or that its inflow is."""
+    value = term.value.inflow if isinstance(term.value, FluxEnd) else term.value
+    return value if isinstance(value, TableFile) else None
+
+
 def typed_number(text: str) -> float:
     """A number on the command line, where a minus may have been pasted from a document."""
-    return float(text.replace("−", "-").replace("–", "-"))
+    return infinity(text) or float(text.replace("−", "-").replace("–", "-"))
 
 
 def shown_number(value: float | str) -> str:
@@ -119,7 +127,7 @@ def _term(name: str, entry: Entry) -> Term:
         value = entry.number(name, checks.real)
         return Term(value, value)
     if isinstance(entry.value, dict):
-        parts = entry.mapping(name, ("table", "kind", "column"), required=["table"])
+        parts = entry.mapping(name, _TABLE_KEYS, required=["table"])
         given = {
             key: part.word(key, KINDS) if key == "kind" else part.text(key)
             for key, part in parts.items()
@@ -131,31 +139,38 @@ def _term(name: str, entry: Entry) -> Term:
     return Term(formula.text, entry.text(name), tuple(sorted(formula.names)), entry.place)
 
 
+def _condition(name: str, entry: Entry) -> Term:
+    """A value of u, a flux or an outflow."""
+    if not isinstance(entry.value, dict):
+        is_outflow = entry.text(name).lower() == "outflow"
+        return Term(FluxEnd(outflow=True), "outflow") if is_outflow else _term(name, entry)
+    if "table" in entry.mapping(name, (*_FLUX_KEYS, *_TABLE_KEYS)):
+        return _term(name, entry)
+    parts = entry.mapping(name, _FLUX_KEYS)
+    if "transfer" in parts:
+        parts["transfer"].text(f"{name}: transfer")  # which cannot be a table
+    terms = {key: _term(f"{name}: {key}", part) for key, part in parts.items()}
+    names = sorted({used for term in terms.values() for used in term.names})
+    values: dict[str, Any] = {key: term.value for key, term in terms.items()}
+    shown = {
+        key: yaml.safe_load(str(term.shown)) if table_of(term) else term.shown
+        for key, term in terms.items()
+    }
+    return Term(FluxEnd(**values), flow_text(shown), tuple(names), entry.place)
+
+
 def _end(name: str, entry: Entry) -> float | Term:
-    if isinstance(entry.value, dict):
-        parts = entry.mapping(name, ("inflow", "transfer"))
-        terms = {
-            key: _term(f"{name}: {key}", part._replace(value=part.text(key)))
-            for key, part in parts.items()
-        }
-        names = sorted({used for term in terms.values() for used in term.names})
-        values: dict[str, Any] = {key: term.value for key, term in terms.items()}
-        shown = flow_text({key: term.shown for key, term in terms.items()})
-        return Term(FluxEnd(**values), shown, tuple(names), entry.place)
-    if entry.text(name).lower() == "outflow":
-        return Term(FluxEnd(outflow=True), "outflow")
-    term = _term(name, entry)
-    return term if term.names else entry.number(name, checks.real)
+    term = _condition(name, entry)
+    is_constant = isinstance(term.value, float | str) and not term.names
+    return entry.number(name, checks.real) if is_constant else term
 
 
-def _end_argument(end: float | Term) -> object:
-    value = end.value if isinstance(end, Term) else end
-    return value._asdict() if isinstance(value, FluxEnd) else value
-
-
-def _term_argument(term: Term) -> object:
-    table = term.value
-    return {"table": table.data, "kind": table.kind} if isinstance(table, TableFile) else table
+def _plain(value: Term | FluxEnd | TableFile | float | str | None) -> object:
+    if isinstance(value, Term):
+        return _plain(value.value)
+    if isinstance(value, FluxEnd):
+        return value._asdict() | {"inflow": _plain(value.inflow)}
+    return {"table": value.data, "kind": value.kind} if isinstance(value, TableFile) else value
 
 
 def flow_text(value: Mapping[str, object]) -> str:
@@ -168,7 +183,7 @@ def flow_text(value: Mapping[str, object]) -> str:
 def _intervals(name: str, entry: Entry) -> list[tuple[float, float]]:
     def interval(pair: Entry) -> tuple[float, float]:
         with pair.blamed():
-            return checks.interval(name, pair.numbers(name))
+            return checks.interval(name, pair.numbers(name, infinite=True))
 
     nested = isinstance(entry.value, list) and any(isinstance(e.value, list) for e in entry.value)
     return axis(name, entry if nested else entry._replace(value=[entry]), interval)
@@ -200,7 +215,7 @@ COEFFICIENT = Kind(
     "str",
     {"anyOf": [{"type": ["number", "string"]}, _TABLE_SCHEMA]},
     show=lambda term: shown_number(term.shown),
-    argument=_term_argument,
+    argument=_plain,
     flag={},
     structured=True,
 )
@@ -209,25 +224,29 @@ OPTIONAL_COEFFICIENT = Kind(
     "str",
     {"anyOf": [{"type": ["number", "string", "null"]}, _TABLE_SCHEMA]},
     show=lambda term: COEFFICIENT.show(term) if term else "",
-    argument=lambda term: COEFFICIENT.argument(term) if term else None,
+    argument=_plain,
     flag={},
     structured=True,
 )
-END: Kind[float | Term] = Kind(
+_CONDITION_SCHEMA = {
+    "anyOf": [
+        {"type": ["number", "string"]},
+        _TABLE_SCHEMA,
+        {
+            "type": "object",
+            "properties": {key: {} for key in _FLUX_KEYS},
+            "additionalProperties": False,
+        },
+    ]
+}
+BOUNDARY = replace(COEFFICIENT, values=_each(_condition), schema=_CONDITION_SCHEMA)
+# An edge of a rectangle that is not named is None.
+END: Kind[float | Term | None] = Kind(
     _each(_end),
     "float64",  # or text, in a study that has more than numbers
-    {
-        "anyOf": [
-            {"type": ["number", "string"]},
-            {
-                "type": "object",
-                "properties": {"inflow": {}, "transfer": {}},
-                "additionalProperties": False,
-            },
-        ]
-    },
-    show=lambda end: end.shown if isinstance(end, Term) else end,
-    argument=_end_argument,
+    _CONDITION_SCHEMA,
+    show=lambda end: end.shown if isinstance(end, Term) else "" if end is None else end,
+    argument=_plain,
     flag={},
     structured=True,
 )

@@ -19,7 +19,7 @@ OUTCOMES = {
     "warning": "str",
     **dict.fromkeys(QUANTITIES, "float64"),
 }
-_OF_SOME_STUDIES = ("misfit", "mesh_recipe", "mesh_y_recipe", "y_max", "steps")
+_OF_SOME_STUDIES = ("misfit", "mesh_recipe", "mesh_y_recipe", "y_max", "steps", "n_found")
 
 
 def is_outcome(column: str) -> bool:

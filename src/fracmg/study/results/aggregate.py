@@ -10,7 +10,7 @@ from fracmg.study.computing.artifacts import Header
 from fracmg.study.computing.cache import Cache, TaskFailedError
 from fracmg.study.computing.tasks import CaseTasks, Task, TaskGraph
 from fracmg.study.reading.definition import Study
-from fracmg.study.reading.fields import FIELDS, Case
+from fracmg.study.reading.fields import EDGES, FIELDS, Case, refines_itself
 from fracmg.study.reading.kinds import shown_number
 from fracmg.study.results.columns import columns_of
 
@@ -25,7 +25,7 @@ def collect_results(study: Study, graph: TaskGraph, cache: Cache) -> pd.DataFram
         _given(case, columns) | _outcome(tasks, cache, probes, study.estimate_errors)
         for case, tasks in zip(study.cases, graph.cases, strict=True)
     ]
-    _add_orders([row for row in rows if not row.get("accuracy")])
+    _add_orders([row for row in rows if not (row.get("accuracy") or row["n_found"])])
     return pd.DataFrame(rows, columns=list(columns)).astype(
         {name: kind for name, kind in columns.items() if kind != "str"}
     )
@@ -42,7 +42,12 @@ def _given(case: Case, columns: dict[str, str]) -> Row:
         **dict(case["notes"]),
         "sweep": case["sweep"],
         "grading": grading if isinstance(grading, str) else "",
-        **{end: shown_number(row[end]) for end in ("left", "right") if columns[end] == "str"},
+        "n_found": refines_itself(case),
+        **{
+            end: shown_number(row[end]) if columns[end] == "str" else row[end] or 0.0
+            for end in EDGES
+            if end in columns
+        },
         **{
             f"{mesh}_recipe": case[mesh].recipe()
             for mesh in ("mesh", "mesh_y")
@@ -71,9 +76,10 @@ def _outcome(tasks: CaseTasks, cache: Cache, probes: list[str], estimate: bool) 
         row |= answers["values"] | dict(zip(probes, answers["probes"], strict=True))
         if errors := facts_of(tasks.errors):
             row |= {name: errors[name] for name in ("e_inf", "e_rel")}
-            row["error_kind"] = "estimate" if tasks.reference or tasks.coarser else "exact"
+            row["error_kind"] = "estimate" if tasks.reference else "exact"
         elif estimate and facts["error_estimate"] is not None:
-            row |= {"e_inf": facts["error_estimate"], "error_kind": "estimate"}
+            row |= {"e_inf": facts["error_estimate"], "e_rel": answers["e_rel"]}
+            row["error_kind"] = "estimate"
     except TaskFailedError as failure:
         prefix = "solved, but it could not be measured: " if row["converged"] else ""
         return row | {"cause": f"{prefix}{failure}"}

@@ -1,7 +1,7 @@
 """The columns of results.csv, with their types."""
 
 from fracmg.study.reading.definition import Study
-from fracmg.study.reading.fields import FIELDS
+from fracmg.study.reading.fields import EDGES, FIELDS, refines_itself
 from fracmg.study.reading.outcomes import OUTCOMES
 
 # Programs may rely on these positions, so every later column follows them.
@@ -24,9 +24,12 @@ def columns_of(study: Study) -> dict[str, str]:
         columns["y_max"] = "float64"
     if study.questions.times:
         columns["steps"] = "Int64"
-    if "accuracy" in study.given:  # a case that fails has no size
-        columns |= dict.fromkeys(["n", "n_y"][: study.dimensions], "Int64")
-    for end in ("left", "right"):
+    sizes = dict.fromkeys(["n", "n_y"][: study.dimensions], "Int64")  # a case that fails has none
+    if "accuracy" in study.given:
+        columns |= sizes
+    if study.dimensions == 2 and study.given.intersection(EDGES):
+        columns |= dict.fromkeys(EDGES, "str")
+    for end in ("left", "right") if study.dimensions == 1 else ():
         if not all(isinstance(case[end], float) for case in study.cases):
             columns[end] = "str"
     numbers = [*study.parameters, *study.questions.probe_columns()]
@@ -36,4 +39,5 @@ def columns_of(study: Study) -> dict[str, str]:
     for name in [name for name in ("mesh", "mesh_y") if name in columns]:
         if any(mesh.recipe() for mesh in {case[name] for case in study.cases}):
             columns[f"{name}_recipe"] = "str"
-    return columns | dict.fromkeys(study.notes, "str")
+    columns |= dict.fromkeys(study.notes, "str")
+    return columns | (sizes | {"n_found": "bool"} if any(map(refines_itself, study.cases)) else {})

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fracmg.analysis.infinite import extent
 from fracmg.analysis.quantities import QUANTITIES, sampled
 from fracmg.solving.display import thinned
 from fracmg.solving.evolution import Result
@@ -79,7 +80,9 @@ def make_dataset(
 
     from fracmg.study.results.swept import SweepColumns, swept
 
-    grid = _grid(results, dimensions, questions)
+    is_infinite = results.filter(["domain", "domain_y"]).map(lambda side: "inf" in side).any(axis=1)
+    unbounded = np.flatnonzero(is_infinite & results["converged"]).tolist()
+    grid = _grid(results, dimensions, questions, [extent(solution_of(row)) for row in unbounded])
     views = {
         "u": dict(zip(grid, np.meshgrid(*grid.values(), indexing="ij", sparse=True), strict=True))
     }
@@ -121,8 +124,13 @@ def make_dataset(
     return xr.Dataset(variables, ticks, attributes).set_coords("case")
 
 
-def _grid(results: "pd.DataFrame", dimensions: int, questions: Questions) -> dict[str, Array]:
-    """The common grid, within `MOST_VALUES`. Places are thinned first, and times only after."""
+def _grid(
+    results: "pd.DataFrame", dimensions: int, questions: Questions, extents: Sequence[Array] = ()
+) -> dict[str, Array]:
+    """The common grid, within `MOST_VALUES`. Places are thinned first, and times only after.
+
+    The `extents` of u stand in for the infinite ends.
+    """
     room, grid = MOST_VALUES // max(1, len(results)), {}
     if questions.times:
         times = questions.times.columns["t"]
@@ -133,14 +141,21 @@ def _grid(results: "pd.DataFrame", dimensions: int, questions: Questions) -> dic
     for k, (name, column) in enumerate([("x", "domain"), ("y", "domain_y")][:dimensions]):
         probes = [probe[k] for probe in questions.probes][: most // 4]
         domains = results[column if column in results else "domain"]
-        grid[name] = np.union1d(_axis(domains, most - len(probes)), probes)
+        ends = np.array([side.strip("[]").split(",") for side in domains.unique()], dtype=float)
+        bounds = [box[k] for box in extents]
+        grid[name] = np.union1d(_axis(ends.ravel(), np.ravel(bounds), most - len(probes)), probes)
     return grid
 
 
-def _axis(domains: "pd.Series", most: int) -> Array:
-    """At most `most` points over all domains: round steps, and a few more towards the ends."""
-    ends = [float(end) for domain in domains.unique() for end in domain.strip("[]").split(",")]
-    start, end = min(ends, default=0), max(ends, default=1)
+def _axis(ends: Array, bounds: Array, most: int) -> Array:
+    """At most `most` points over all ends and bounds: round steps, and more towards the ends."""
+    ends = ends[np.isfinite(ends)]
+    places = np.append(ends, bounds)
+    start, end = (places.min(), places.max()) if places.size else (0, 1)
+    if bounds.size:
+        unit = 10.0 ** math.floor(math.log10((end - start) / 4))
+        start = start if start in ends else unit * math.floor(start / unit)
+        end = end if end in ends else unit * math.ceil(end / unit)
     layer = _LAYER if most > 4 * _LAYER.size else _LAYER[:0]
     room = most - 1 - 2 * layer.size
     steps = next(steps for steps in (400, 200, 100, 50, 20, 10, 4, 2, 1) if steps <= max(room, 1))

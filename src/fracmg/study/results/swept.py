@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from fracmg.meshing.default import default_unknowns
 from fracmg.study.reading.fields import FIELDS, Reach
 
 SIZES = ("n", "n_y", "accuracy")
@@ -27,11 +28,15 @@ class SweepColumns:
 
 
 def swept(cases: pd.DataFrame, columns: Iterable[str]) -> list[str]:
-    """The columns that vary, but not those that only follow the solver or an accuracy."""
+    """The columns that vary, but not those that only follow the solver, or that a solve found."""
     following = set()
     if len(cases[["solver", "tolerance"]].drop_duplicates()) == cases["solver"].nunique():
         following.add("tolerance")
-    if "accuracy" in cases and cases["accuracy"].notna().all():
+    is_given = cases["accuracy"].isna() if "accuracy" in cases else pd.Series(True, cases.index)
+    if "n_found" in cases:  # beside such cases, steady diffusion on a line takes its default
+        is_default = cases["n"].isin([default_unknowns(1, timed=False)]) & (cases["mesh"] == "auto")
+        is_given &= ~(cases["n_found"] | is_default)
+    if not is_given.any():
         following |= {"n", "n_y"}
     return [
         name for name in columns if name not in following and cases[name].nunique(dropna=False) > 1
