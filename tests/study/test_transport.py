@@ -47,7 +47,7 @@ def gaussian(x, t):
 
 
 def test_an_injection_into_an_endless_river_is_gaussian(run, tmp_path):
-    river = "{beta: 0, velocity: 2, source: delta(x) * delta(t - 1), domain: [-inf, inf], n: 255}"
+    river = "{beta: 0, velocity: 2, source: delta(x) * delta(t - 1), domain: [-inf, inf], n: 511}"
     (tmp_path / "seen.csv").write_text(f"x,t,u\n5,3,{gaussian(5, 2) + 0.1}\n1e9,2,0.1")
     case = run(river, "times: [0.5, 2, 4]\nprobes: [7]\nobservations: seen.csv").iloc[0]
     expected = {"x_max": 6, "integral": 1, "flux_left": 0, "u(7)": gaussian(7, 3), "misfit": 0.1}
@@ -61,7 +61,7 @@ def test_an_injection_into_an_endless_river_is_gaussian(run, tmp_path):
     assert 1 / 3 < case["e_inf"] / error < 3
     shares = [frame.error_estimate / frame.u.max() for frame in stored.snapshots[1:]]
     assert case["e_rel"] == pytest.approx(max(shares))
-    fresh = evolve(stored.problem, stored.times, 255)
+    fresh = evolve(stored.problem, stored.times, 511)
     assert [s.error_estimate for s in stored.snapshots] == [
         s.error_estimate for s in fresh.snapshots
     ]
