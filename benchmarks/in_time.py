@@ -1,29 +1,100 @@
-"""Runs in time: against the usual method, and as they grow."""
+"""Runs in time: against the usual method, against the release at 10a61de, and as they grow."""
 
+import math
+import warnings
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from measure import at_least, at_most, isolated, seconds
+from measure import at_least, at_most, isolated, save_picture, seconds, steady_solves
 from scipy.linalg import lu_factor, lu_solve, toeplitz
+from transport_truths import Medium, plume
 from truths import Array
 
-from fracmg import Problem, evolve
+from fracmg import Evolution, Outflow, Problem, Problem2D, Table, evolve
 
 PROBLEM, TIME = Problem(0.5, 0.8, initial="(4 * x * (1 - x))^4"), 0.1
+RIVER = Medium(0.432, 0, 0.00129, 0.02592)
+# A unit release at 0: the medium, the domain and the times.
+PLUMES = {
+    "river": (RIVER, (-10, 10), np.linspace(80, 250, 63)),
+    "wide": (Medium(0.7, 0.5), (-1000, 1000), np.array([1, 50])),
+    "aquifer": (Medium(0.9, 1, 0.14, 0.24), (-100, 5000), np.array([49, 126, 370, 1000])),
+    "stream": (Medium(0.7487, 0, 0.077, 0.0859), (-5000, 25000), np.geomspace(2600, 1e5, 20)),
+    "far": (Medium(0.8, 0.5, 0.1, 1), (-200, 300), np.array([1, 10, 100])),
+    "narrow": (Medium(0.05, 0.5, 0.01, 1), (-20, 60), np.array([10, 20, 30])),
+}
+# What `speed` measures with the fracmg of commit 10a61de, in `steady_solves`, and the speed-up wanted.
+RELEASE = {
+    "river": (0, 6),
+    "wide": (0, 1),
+    "aquifer": (0, 1),
+    "stream": (0, 1),
+    "far": (0, 1),
+    "narrow": (0, 1),
+    "inlet table": (0, 4),
+    "Pestana": (0, 5),
+}
+_PESTANA = -0.475, 0.011  # u(0.5, 0.25) from extrapolated Grünwald differences; the release's error
+
+
+def speed() -> None:
+    """With default settings. It also runs on the release, to measure `RELEASE` anew."""
+    warnings.simplefilter("ignore")
+    for name, (medium, domain, times) in PLUMES.items():
+        run = _timed(name, partial(evolve, release(medium, domain), times))
+        truths = np.array([plume(medium, t, run.x) for t in run.times])
+        error = (np.abs(run.u - truths).max(axis=1) / truths.max(axis=1)).max()
+        at_most(f"{name}: error over the peak", error, 1e-3 if name == "river" else 2e-3)
+    inlet = Table(np.linspace(0, 30, 30), np.random.default_rng(1).random(30))
+    reach = Problem(0.4, 0, 0, 0.5, inlet, Outflow(), (0, 40), velocity=1)
+    _timed("inlet table", partial(evolve, reach, np.arange(1, 31)))
+    source = "100*sin(10*x)*cos(y) + sin(10*t)*x*y"
+    sheet = Problem2D((0.5, 0.75), (0.8, 0.3 / 1.3), source, (2.5, 1.3))
+    run = _timed("Pestana", partial(evolve, sheet, [1]))
+    at_most("Pestana: error at (0.5, 0.25)", abs(run(0.5, 0.25, 1) - _PESTANA[0]), _PESTANA[1])
+
+
+def many_times() -> None:
+    works = (
+        partial(evolve, release(RIVER, (-10, 10)), np.linspace(80, 250, k)) for k in (50, 3000)
+    )
+    few, many = seconds(*works, repeats=5)
+    at_most(f"3,000 times ({many:.2f} s) / 50 times", many / few, 1.5)
+
+
+def release(medium: Medium, domain: tuple[float, float]) -> Problem:
+    beta, gamma, diffusivity, velocity, _ = medium
+    return Problem(
+        beta, gamma, 0, diffusivity, domain=domain, velocity=velocity, initial="delta(x)"
+    )
 
 
 def grunwald() -> None:
-    """The least n, in steps of 16, at which `evolve` has no larger an error."""
-    truth, x = evolve(PROBLEM, [TIME], accuracy=1e-7).at(TIME), np.arange(1, 4096) / 4096
-    error = np.abs(_crank_nicolson(x) - truth(x)).max()
-    for n in range(15, 1024, 16):
-        work = partial(evolve, PROBLEM, [TIME], n, tolerance=1e-3)
-        if (own := np.abs(work()(x, TIME) - truth(x)).max()) <= error:
-            break
-    (rival,), (ours,) = seconds(partial(_crank_nicolson, x), repeats=1), seconds(work, repeats=5)
-    print(f"  Grünwald: {error:.1e} in {rival:.1f} s")
-    print(f"  evolve at n = {n}: {own:.1e} in {1e3 * ours:.0f} ms")
-    at_least("Grünwald / evolve", rival / ours, 50)
+    """Time against the largest error, on 4,095 even points or as many of them as are nodes."""
+    from fracmg.report.plots.drawing import panels, style
+
+    warnings.simplefilter("ignore")
+    truth, fine = evolve(PROBLEM, [TIME], accuracy=1e-8).at(TIME), np.arange(1, 4096) / 4096
+    curves: dict[str, list[tuple[float, float]]] = {"evolve": [], "Grünwald, Crank–Nicolson": []}
+    for n in (15, 31, 63, 127, 255, 511, 1023, 2047, 4095):
+        x, work = np.arange(1, n + 1) / (n + 1), partial(evolve, PROBLEM, [TIME], n)
+        rival = partial(_crank_nicolson, x, steps=3 * round(math.sqrt(n)))
+        errors = np.abs(work()(fine, TIME) - truth(fine)).max(), np.abs(rival() - truth(x)).max()
+        for curve, *point in zip(
+            curves.values(), errors, seconds(work, rival, repeats=2), strict=True
+        ):
+            curve.append((point[0], point[1]))
+    figure, (axes,) = panels(1)
+    for index, (name, points) in enumerate(curves.items()):
+        axes.loglog(*zip(*points, strict=True), label=name, **style(index))
+        print(f"  {name}:", ", ".join(f"{e:.1e} in {s:.3g} s" for e, s in points))
+    axes.set(xlabel="largest error", ylabel="seconds")
+    axes.invert_xaxis()
+    save_picture("work-precision-time", figure)
+    (ours, theirs) = curves.values()
+    fastest = min(spent for error, spent in ours if error <= theirs[-1][0])
+    at_least("Grünwald at n = 4095 / evolve at no larger error", theirs[-1][1] / fastest, 50)
 
 
 def growth() -> None:
@@ -35,11 +106,19 @@ def growth() -> None:
         at_most("memory ratio", large.added_gib / small.added_gib, 11)
 
 
+def _timed(name: str, work: Callable[[], Evolution]) -> Evolution:
+    runs = []
+    spent, units = steady_solves(lambda: runs.append(work()))
+    before, wanted = RELEASE[name]
+    at_least(f"{name}: {spent:.2f} s, {units:.0f} steady solves; speed-up", before / units, wanted)
+    return runs[0]
+
+
 def _run(n: int) -> None:
     evolve(PROBLEM, [TIME], n)
 
 
-def _crank_nicolson(x: Array, steps: int = 200) -> Array:
+def _crank_nicolson(x: Array, steps: int) -> Array:
     """Shifted Grünwald differences on a uniform mesh, with one dense LU."""
     alpha, n = 2 - PROBLEM.beta, x.size
     weights = np.cumprod(np.append(1, 1 - (alpha + 1) / np.arange(1, n + 1)))

@@ -30,6 +30,22 @@ def seconds(*works: Callable[[], object], repeats: int) -> list[float]:
     return best
 
 
+def steady_solves(work: Callable[[], object]) -> tuple[float, float]:
+    """The time of some work in seconds, and in a unit that lasts from one machine to the next.
+
+    The unit is one solve of the paper's problem at n = 4095, timed just before and after. Work that
+    takes under two seconds gets the best of three runs.
+    """
+    from fracmg import gallery, solve
+
+    def unit() -> float:
+        return seconds(lambda: solve(gallery.power(0.5), 4095), repeats=7)[0]
+
+    before, (spent,) = unit(), seconds(work, repeats=1)
+    spent = min(spent, *seconds(work, repeats=2)) if spent < 2 else spent
+    return spent, spent / min(before, unit())
+
+
 def command(words: Sequence[str | Path], folder: Path) -> tuple[float, float]:
     """The time of a command, and the peak of the memory that it and its children hold, in GiB."""
     start, peak = time.perf_counter(), 0

@@ -129,6 +129,12 @@ def _compare(case: Case, t: float | None, snapshot: Solution | Solution2D) -> tu
     axes = [snapshot.x, snapshot.y] if isinstance(snapshot, Solution2D) else [snapshot.x]
     points = np.ix_(*map(_probes, axes, case.peaks))
     true = case.truth(t, *points)
+    for jump in case.jumps:  # the nodes next to it, which the docs leave out
+        near = (
+            np.abs(np.searchsorted(nodes, x) - np.searchsorted(nodes, at)) <= nodes.size / 16
+            for nodes, x, at in zip(axes, points, jump, strict=True)
+        )
+        true = np.where(np.logical_and(*near), np.nan, true)
     errors = np.abs(snapshot(*points) - true)[~np.isnan(true)]
     return math.inf if np.isnan(errors).any() else errors.max(), np.nanmax(true) - np.nanmin(true)
 

@@ -24,9 +24,10 @@ class Case(NamedTuple):
     kind: str
     build: Callable[[], Problem | Problem2D]
     times: Array | None  # None if it is steady
-    truth: Callable[..., Array]  # of the time, x and perhaps y; NaN where u is not compared
+    truth: Callable[..., Array]  # of the time, x and perhaps y
     peaks: Sequence[Sequence[float]] = ((), ())  # along each axis, since a mesh may miss them
     finest: float = 1e-6  # the smallest share of the range that the truth can judge
+    jumps: Sequence[tuple[float, float]] = ()  # where u has no one value
 
     @property
     def problem(self) -> Problem | Problem2D:
@@ -266,12 +267,11 @@ def _plate(random: Generator, units: Units) -> Case:
     edge = [{"left": hot}, {"boundary": f"{hot} * (x <= 0)"}][random.integers(2)]
 
     def truth(_: None, x: Array, y: Array) -> Array:
-        x, y = x / height, y / height
-        at_corner = (x < 0.02 * length) & (np.minimum(y, 1 - y) < 0.02)
-        return np.where(at_corner, np.nan, hot * hot_edge(length, x, y))
+        return hot * hot_edge(length, x / height, y / height)
 
     domain = (0, length * height), (0, height)
-    return Case("hot edge", partial(Problem2D, 0, domain=domain, **edge), None, truth)
+    build = partial(Problem2D, 0, domain=domain, **edge)
+    return Case("hot edge", build, None, truth, jumps=((0, 0), (0, height)))
 
 
 def _wall(random: Generator, units: Units) -> Case:

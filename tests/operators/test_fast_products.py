@@ -11,11 +11,11 @@ from fracmg.operators.kernel import Kernel, flux_rows
 from fracmg.operators.products.multipole import TERMS, compress
 
 
-def assert_products_agree(widths, beta, gamma):
+def assert_products_agree(widths, beta, gamma, averaged=False):
     """Row by row, against the size of that row's terms: rows differ by hundreds of decades."""
     dense, fast = (
-        flux_rows(widths, Kernel(beta, gamma), 0, widths.size),
-        compress(widths, Kernel(beta, gamma), TERMS),
+        flux_rows(widths, Kernel(beta, gamma, averaged), 0, widths.size),
+        compress(widths, Kernel(beta, gamma, averaged), TERMS),
     )
     noise = np.random.default_rng(0).standard_normal(widths.size)
     for jumps in (noise, widths, noise * widths ** (1 - beta)):
@@ -28,6 +28,12 @@ def assert_products_agree(widths, beta, gamma):
 )
 def test_multipole_product_equals_the_dense_one(kind, beta, gamma, n):
     assert_products_agree(MESHES[kind](beta, n).widths, beta, gamma)
+
+
+@pytest.mark.parametrize("kind", ["auto", "ragged"])
+@pytest.mark.parametrize(("beta", "gamma", "n"), [(0, 0.5, 500), (0.5, 0, 700), (0.9, 0.3, 1000)])
+def test_the_averaged_product_equals_the_dense_one(kind, beta, gamma, n):
+    assert_products_agree(MESHES[kind](beta, n).widths, beta, gamma, averaged=True)
 
 
 @given(st.integers(1, 700), st.floats(0.01, 0.99), st.floats(0, 1), st.integers(0, 250))

@@ -103,11 +103,14 @@ def test_any_text_is_a_formula_or_a_value_error(text):
 @pytest.mark.parametrize(
     ("field", "value"),
     [
-        *(("beta", bad) for bad in (0, 1, -0.1, math.nan, "0.5", None)),
+        *(("beta", bad) for bad in (1, -0.1, math.nan, "0.5", None)),
         *(("gamma", bad) for bad in (-0.1, 1.1, math.nan)),
         *(("diffusivity", bad) for bad in (0, -1, math.inf)),
         *(("source", bad) for bad in (math.nan, [1, 2], 1j, lambda a, b, c: 1)),
-        *(("domain", bad) for bad in ((1, 0), (0, 0), (0, math.inf), 1, (0, 1, 2))),
+        *(
+            ("domain", bad)
+            for bad in ((1, 0), (0, 0), (math.inf, math.inf), (0, math.nan), 1, (0, 1, 2))
+        ),
         ("left", math.inf),
         ("right", "x"),
     ],

@@ -60,14 +60,22 @@ def test_the_order_in_space_and_an_accuracy(beta, gamma):
     )
 
 
-def test_the_order_in_time():
-    """Close asked times set the steps; the closed domain stays uniform, with u' + u = cos t."""
-    problem = Problem(0.5, source="cos(t)", reaction=1, initial=0.5, **CLOSED)
-    errors = []
-    for count in (8, 16):
-        run = evolve(problem, np.linspace(0, 4, count + 1)[1:], 7, tolerance=0.5)
-        errors.append(abs(run(0.3, 4) - (math.cos(4) + math.sin(4)) / 2))
-    assert math.log2(errors[0] / errors[1]) > 4
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-6, 1e-9])
+def test_the_error_in_time_is_within_the_tolerance(tolerance):
+    """On a uniform mesh each cos(kπx) is a mode of the scheme, with a known rate."""
+    problem = Problem(
+        0, source="cos(t) * cos(pi * x)", initial="x < 0.5", diffusivity=0.02, **CLOSED
+    )
+    h, times = 1 / 32, np.linspace(0.1, 40, 57)
+    waves = np.pi * np.arange(32 + 1)[:, None]
+    rates = 0.02 * 6 * (1 - np.cos(waves * h)) / (2 + np.cos(waves * h)) / h**2
+    run = evolve(problem, times, mesh=Mesh.uniform(31), tolerance=tolerance)
+    modes = np.linalg.solve(np.cos(waves.T * run.x[:, None]), run.u.T)
+    load = np.sinc(h / 2) ** 2 * 3 / (2 + math.cos(math.pi * h))
+    forced = load * (rates[1] * np.cos(times) + np.sin(times)) / (1 + rates[1] ** 2)
+    modes[1] -= forced
+    expected = modes[:, :1] * np.exp(-rates * (times - times[0]))
+    assert np.abs(modes - expected).max() <= tolerance
 
 
 def test_the_classical_front_as_beta_tends_to_zero():
@@ -140,6 +148,7 @@ def test_the_units_do_not_matter():
 
 
 @pytest.mark.parametrize("gamma", [0, 0.5, 1])
+@pytest.mark.filterwarnings("ignore:u falls to")
 def test_layers_at_a_large_beta(gamma):
     problem = Problem(0.9, gamma, 0, "where(floor(4 * x) % 2, 10, 1)", initial="sin(pi * x)")
     auto, direct = (evolve(problem, [0.05], 600, solver=s) for s in ("auto", "direct"))
@@ -156,7 +165,7 @@ def test_advection_that_outruns_the_mesh_is_warned_of():
 @pytest.mark.wide
 def test_memory_does_not_grow_with_the_steps():
     peaks = []
-    for horizon in (1, 8):
+    for horizon in (1, 12):
         tracemalloc.start()
         run = evolve(Problem(0.5, left="sin(20 * t)"), [horizon], 127)
         peaks.append((tracemalloc.get_traced_memory()[1], run.steps))

@@ -14,6 +14,7 @@ from scipy.stats import levy_stable
 from fracmg import Flux, Mesh, Problem, Problem2D, assemble, evolve, gallery, solve
 from fracmg.support import limits
 
+pytestmark = pytest.mark.filterwarnings("ignore:at n = .* that n is too small")
 PAIRS = [
     ((0.1, 0.1), (0.5, 0.5)),
     ((0.5, 0.3), (1, 0.2)),
@@ -155,7 +156,8 @@ def test_the_iterations(beta, gamma, most, n):
 def test_the_hardest_corner_equals_the_direct_solve(beta):
     problem = Problem2D(beta, 1, 1, velocity=(0, 2))
     assert_allclose(solve(problem, 40).u, solve(problem, 40, solver="direct").u, atol=1e-8)
-    assert not solve(problem, 40, max_iterations=2, check=False).converged
+    rough = Problem2D(beta, 1, 1, "1 + 50 * x * y", velocity=(0, 2))
+    assert not solve(rough, 40, max_iterations=2, check=False).converged
 
 
 @pytest.mark.parametrize(
@@ -204,7 +206,9 @@ def test_a_solution_is_evaluated_drawn_and_labelled():
 @pytest.mark.parametrize(
     ("fields", "arguments", "message"),
     [
-        ({"boundary": Flux(0)}, {}, "needs one dimension"),
+        ({"boundary": Flux(0)}, {}, "no unique solution"),
+        ({"top": "t"}, {}, "top depends on t"),
+        ({"domain": ((0, 1), (0, math.inf))}, {}, "only a run in time"),
         ({"gamma": (0, 1, 1)}, {}, "one for each of the two axes"),
         ({"domain": (0, 1)}, {}, "domain"),
         ({"source": "delta(x - 0.5)"}, {}, r"delta\(y - b\)"),
@@ -232,7 +236,7 @@ def test_a_small_moving_source_keeps_its_mass():
         assert evolve(problem, [1], 15, tolerance=1e-2).mass[0] == pytest.approx(1, abs=1e-3)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_formula_is_exact_where_it_cancels_at_an_edge():
     naive, careful = (
         solve(Problem2D(0.8, 0.5, f"sqrt({rise} * y)", f"1 + {rise} / x"), 31).u

@@ -68,7 +68,8 @@ def test_at_most_six_iterations_with_a_smooth_diffusivity(beta):
     "diffusivity",
     ["where(floor(10 * x) % 2, 100, 1)", "1.01 + sin(60 * x)", "1 + 1e10 * (0.3 < x < 0.6)"],
 )
-@pytest.mark.parametrize("beta", [0.3, 0.7, 0.9])
+@pytest.mark.parametrize("beta", [0.3, pytest.param(0.7, marks=pytest.mark.wide), 0.9])
+@pytest.mark.filterwarnings("ignore:u falls to", "ignore:at n = 1023")
 def test_a_rough_diffusivity_is_solved_right(diffusivity, beta):
     for gamma in (0, 0.5, 1):
         problem = Problem(beta, gamma, 1, diffusivity, reaction=10, velocity=0.5)

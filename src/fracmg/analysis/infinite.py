@@ -9,14 +9,12 @@ import math
 import numpy as np
 
 from fracmg.problem.problems import box_of
-from fracmg.solving.display import thinned
+from fracmg.solving.display import thinned, visible_nodes
 from fracmg.solving.evolution import Result, snapshots_of
 from fracmg.solving.solution import Solution
 from fracmg.solving.solution2d import Solution2D
 from fracmg.support.arrays import Array
 
-_VISIBLE = 5e-3  # of the range of u
-_NOISE = 1e-7  # of the size of u
 _MARGIN = 0.1  # of the extent, towards an infinite end
 _MOST_TIMES = 50
 _NEGLIGIBLE = 1e-3  # of the mass
@@ -28,11 +26,8 @@ def extent(result: Result) -> Array:
     box, frames = np.array(box_of(result.problem)), snapshots_of(result)
     for axis in np.flatnonzero(np.isinf(box).any(axis=1)).tolist():
         x, places = _nodes(frames[0])[axis], [*box[axis][np.isfinite(box[axis])]]
-        for u in (np.moveaxis(frames[k].u, axis, 0) for k in thinned(len(frames), _MOST_TIMES)):
-            least = max(_VISIBLE * np.ptp(u), _NOISE * np.abs(u).max())
-            for side in np.flatnonzero(np.isinf(box[axis])):
-                differs = (np.abs(u - u[-side]) > least).reshape(x.size, -1).any(axis=1)
-                places += [x[differs][-side]] if differs.any() else []
+        for k in thinned(len(frames), _MOST_TIMES):
+            places += x[list(visible_nodes(frames[k].u, axis, box[axis]) or [])].tolist()
         if len(set(places)) < 2:  # u is the same all along
             places += [x[x.size // 4], x[-1 - x.size // 4]]
         bounds = np.array([min(places), max(places)]) + _MARGIN * np.ptp(places) * np.array([-1, 1])

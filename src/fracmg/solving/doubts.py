@@ -89,10 +89,14 @@ def _visible_cuts(equation: Equation, result: Result, u: Array, allowed: Array) 
             cut, near = equation.domain[axis][side], equation.focus[AXES[axis]][side]
             x, lines = nodes_of(meshes[axis], equation.domain[axis]).x, np.moveaxis(u, axis + 1, -1)
             outer = lines[..., np.abs(x - cut) <= (1 - _OUTER) * abs(cut - near)]
-            if (
-                np.ptp(outer, axis=-1).reshape(len(u), -1).max(axis=1)
-                > allowed + _ROUNDING * np.abs(outer).max()
-            ).any():
+            outer, name = outer.reshape(len(u), -1, outer.shape[-1]), SIDES[axis][side]
+            slack, given = (
+                allowed + _ROUNDING * np.abs(outer).max(),
+                getattr(equation.problem, name),
+            )
+            if isinstance(given, float) and given and np.abs(outer[0] - given).max() > slack[0]:
+                yield f"{name}: that end is infinite, so its value {given:g} has no effect on u"
+            if (np.ptp(outer, axis=2).max(axis=1) > slack).any():
                 yield (
                     f"u still varies near {AXES[axis]} = {cut:.3g}, where the infinite domain is "
                     "cut off, so the cut may show; give a finite domain and a condition there"

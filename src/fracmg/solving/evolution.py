@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from fracmg.meshing.mesh import Mesh
 from fracmg.problem.problems import AnyProblem, Problem
 from fracmg.solving.display import axes_or_new, labelled, thinned
-from fracmg.solving.solution import Solution, draw_curve, meshes_of
+from fracmg.solving.solution import Solution, between, draw_curve, located, meshes_of
 from fracmg.solving.solution2d import Solution2D
 from fracmg.support import checks
-from fracmg.support.arrays import Array
+from fracmg.support.arrays import Array, Indices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,12 +97,7 @@ class Evolution(Generic[Snapshot]):
         Solution or Solution2D
             The snapshot.
         """
-        k = np.abs(self.times - checks.real("t", time)).argmin()
-        if abs(self.times[k] - time) > _SAME_TIME * abs(time):
-            raise ValueError(
-                f"t = {time:g} is not among the run's times; the nearest is {self.times[k]:g}"
-            )
-        return self.snapshots[k]
+        return self.snapshots[int(self._frames(np.array(checks.real("t", time))))]
 
     def __call__(self, *point: ArrayLike) -> Array:
         """Evaluate u(x, t), or u(x, y, t) on a rectangle.
@@ -117,17 +112,10 @@ class Evolution(Generic[Snapshot]):
         ndarray
             u there; a number for numbers.
         """
-        *places, times = np.broadcast_arrays(*(np.asarray(part, dtype=float) for part in point))
-        if len(places) != self.u.ndim - 1:
+        if len(point) != self.u.ndim:
             raise ValueError("give a place and then a time, as in run(0.5, 2)")
-        values, order = np.empty(times.shape), times.argsort(axis=None, kind="stable")
-        for group in (
-            np.split(order, np.flatnonzero(np.diff(times.flat[order])) + 1) if order.size else ()
-        ):
-            values.flat[group] = self.at(times.flat[group[0]])(
-                *(place.flat[group] for place in places)
-            )
-        return values[()]
+        frames = self._frames(np.asarray(point[-1], dtype=float))
+        return between(self.u, located(self.snapshots[0], *point[:-1]), frames)[()]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw up to six snapshots; on a rectangle, the last one.
@@ -160,6 +148,16 @@ class Evolution(Generic[Snapshot]):
         frames = [snapshot.to_xarray() for snapshot in self.snapshots]
         places = {str(name): frames[0][name].values for name in frames[0].dims}
         return labelled(np.array(frames), self.problem, t=self.times, **places)
+
+    def _frames(self, times: Array) -> Indices:
+        """Which of the run's times each one is."""
+        nearest = np.searchsorted(self.times[:-1] + np.diff(self.times) / 2, times)
+        if (unknown := ~(np.abs(self.times[nearest] - times) <= _SAME_TIME * np.abs(times))).any():
+            raise ValueError(
+                f"t = {times[unknown][0]:g} is not among the run's times; the nearest is "
+                f"{self.times[nearest[unknown][0]]:g}"
+            )
+        return nearest
 
     def __repr__(self) -> str:
         state = f"NOT converged: {self.cause}" if self.cause else "converged"

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracmg.linear.methods import Settings
+from fracmg.linear.multigrid.diffusion import MAX_ITERATIONS
 from fracmg.meshing.adaptation import Adaptation
 from fracmg.meshing.default import default_mesh
 from fracmg.meshing.mesh import Mesh, nodes_of
@@ -20,6 +21,7 @@ from fracmg.solving.computation import Computed, compute
 from fracmg.solving.evolution import Evolution, Result, snapshots_of
 from fracmg.solving.gauge import Bends, Gauge
 from fracmg.solving.solution import meshes_of, on_grid
+from fracmg.solving.solution2d import Solution2D
 from fracmg.solving.time.run import TIME_TOLERANCE
 from fracmg.support.arrays import Array
 from fracmg.support.progress import Report
@@ -27,7 +29,7 @@ from fracmg.support.progress import Report
 # Each pair is for a line and for a rectangle.
 TOLERANCE = 1e-3, 1e-2  # of each time's range, without n, mesh or accuracy
 _PILOTS = (255, 511), (31, 63)  # unknowns along an axis: a quarter and a half of the usual
-LOOSER = (
+_LOOSER = (
     100,
     10,
 )  # times the tolerance in time: of a solve with a quarter of the cells, and with half
@@ -69,14 +71,10 @@ class Family:
         self.spacings = [each.first(age) for each in self._adaptations]
         for stage, usual in enumerate(_PILOTS[self._kind]):
             for _ in range(_PASSES):
-                own = [
-                    max(
-                        min(usual, max(n, _PILOTS[self._kind][0] // 4)),
-                        CELLS_OF_A_PIECE * s.joints.size - 1,
-                    )
-                    for n, s in zip(sizes, self.spacings, strict=True)
-                ]
-                level = self.level(own, LOOSER[stage])
+                # No larger than the mesh that it is for, unless that is too small to show anything.
+                own = np.clip(sizes, _PILOTS[self._kind][0] // 4, usual)
+                own = np.maximum(own, [CELLS_OF_A_PIECE * s.joints.size - 1 for s in self.spacings])
+                level = self.level(own.tolist(), self.rough(stage)._replace(solver="auto"))
                 if not level.computed.result.converged:
                     return level
                 spacings = self._following(level)
@@ -95,49 +93,42 @@ class Family:
                 for m, n in zip(level.meshes, sizes, strict=True)
             ):
                 return level
-        return self.level(sizes, LOOSER[0])
+        return self.level(sizes, self.rough(0))
 
     def adapt(self, level: Level) -> None:
         if self.spacings:
             self._adopt(self._following(level))
 
-    def level(self, sizes: Sequence[int], looser: float = 1, report: Report | None = None) -> Level:
+    def rough(self, stage: int) -> Settings:
+        """For a solve that serves another, with a quarter of its cells (0) or with half (1)."""
+        tolerance = _ROUGH_SOLVE
+        if self.equation.times is not None:
+            tolerance = min(_LOOSER[stage] * TIME_TOLERANCE[self._kind], TOLERANCE[self._kind] / 10)
+        return self._settings._replace(tolerance=tolerance, max_iterations=MAX_ITERATIONS)
+
+    def level(
+        self, sizes: Sequence[int], settings: Settings, report: Report | None = None
+    ) -> Level:
         """On the family's meshes with these unknowns. With a `report` it keeps all the times."""
         if report or tuple(sizes) not in self._levels:
             meshes = [
                 self.spacings[k].fitted(n) if self.spacings else default_mesh(self.equation, n, k)
                 for k, n in enumerate(sizes)
             ]
-            self._levels[tuple(sizes)] = self.solved(tuple(meshes), looser, report)
+            self._levels[tuple(sizes)] = self.solved(tuple(meshes), settings, report)
         return self._levels[tuple(sizes)]
 
     def solved(
-        self, meshes: tuple[Mesh, ...], looser: float = 1, report: Report | None = None
+        self, meshes: tuple[Mesh, ...], settings: Settings, report: Report | None = None
     ) -> Level:
-        equation, settings, bends, guess = (
-            self.equation,
-            self._settings,
-            Bends(self.gauge, meshes),
-            None,
-        )
-        if equation.times is not None:
-            tolerance = settings.tolerance or TIME_TOLERANCE[self._kind]
-            loosest = max(tolerance, TOLERANCE[self._kind] / 10)
-            settings = settings._replace(tolerance=min(looser * tolerance, loosest))
-        elif self._kind and self._all and self._all[-1].computed.result.converged:
-            nodes = map(nodes_of, meshes, equation.domain)
-            guess = on_grid(snapshots_of(self._all[-1].computed.result)[0], *nodes)
-        if equation.times is None and not report:
-            settings = settings._replace(tolerance=max(settings.tolerance or 0, _ROUGH_SOLVE))
-        times = None if report else self.gauge.times
+        """The same on any meshes. A steady rectangle starts from the solve before it."""
+        equation, bends, guess = self.equation, Bends(self.gauge, meshes), None
+        earlier = self._all[-1].computed.result if self._all else None
+        if isinstance(earlier, Solution2D) and earlier.converged:
+            guess = on_grid(earlier, *map(nodes_of, meshes, equation.domain))
+        times, report = (None, report) if report else (self.gauge.times, lambda _: None)
         computed = compute(
-            equation,
-            meshes,
-            settings,
-            report or (lambda _: None),
-            times=times,
-            guess=guess,
-            watch=bends.watch,
+            equation, meshes, settings, report, times=times, guess=guess, watch=bends.watch
         )
         with np.errstate(all="ignore"):
             bends.add(self._sampled(computed.result))

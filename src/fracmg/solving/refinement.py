@@ -9,6 +9,7 @@ time.
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from fracmg.problem.equation import Equation
 from fracmg.problem.problems import AXES
 from fracmg.solving.computation import Computed
 from fracmg.solving.evolution import Evolution, Result, with_estimates
-from fracmg.solving.family import CELLS_OF_A_PIECE, LOOSER, TOLERANCE, Family, Level
+from fracmg.solving.family import CELLS_OF_A_PIECE, TOLERANCE, Family, Level
 from fracmg.support.arrays import Array
 from fracmg.support.progress import Report
 
@@ -62,7 +63,7 @@ def checked_result(
     if not meshes and not equation.is_diffusion:
         family.pilot(sizes)
     while True:
-        fine, errors = _estimated(family, sizes, meshes, report)
+        fine, errors = _estimated(family, settings, sizes, meshes, report)
         if not fine.computed.result.converged:
             return fine.computed, ""
         worst = np.nan_to_num(errors, nan=np.inf).max()
@@ -84,25 +85,27 @@ def checked_result(
 
 
 def _estimated(
-    family: Family, sizes: Sequence[int], meshes: tuple[Mesh, ...] | None, report: Report
+    family: Family,
+    settings: Settings,
+    sizes: Sequence[int],
+    meshes: tuple[Mesh, ...] | None,
+    report: Report,
 ) -> tuple[Level, Array]:
     """The solve on the meshes or of the sizes, and its errors [time, nodes...] as `differences`."""
+    solve = partial(family.solved, meshes) if meshes else partial(family.level, sizes)
     if min(sizes) < _FEWEST:
-        fine = (
-            family.solved(meshes, report=report) if meshes else family.level(sizes, report=report)
-        )
-        finer = family.solved(
-            tuple(subdivided(mesh, 4 if mesh.n < _FEWEST else 1) for mesh in fine.meshes)
-        )
-        return fine, family.differences(fine, finer)
+        fine = solve(settings, report)
+        finer = tuple(subdivided(mesh, 4 if mesh.n < _FEWEST else 1) for mesh in fine.meshes)
+        other = family.solved(finer, family.rough(1)._replace(solver="auto"))
+        return fine, family.differences(fine, other)
     if meshes:
         halves = tuple(map(halved, meshes))
-        quarter = family.solved(tuple(map(halved, halves)), LOOSER[0])
-        half, fine = family.solved(halves, LOOSER[1]), family.solved(meshes, report=report)
+        quarter = family.solved(tuple(map(halved, halves)), family.rough(0))
+        half = family.solved(halves, family.rough(1))
     else:
         quarter = family.earlier([(n - 3) // 4 for n in sizes])
-        half = family.level([(n - 1) // 2 for n in sizes], LOOSER[1])
-        fine = family.level(sizes, report=report)
+        half = family.level([(n - 1) // 2 for n in sizes], family.rough(1))
+    fine = solve(settings, report)
     near, far = (family.differences(fine, other) for other in (half, quarter))
     # With errors e, r e and r² e on the three levels, the two differences are in the ratio r + 1.
     rate = np.clip(np.nan_to_num(far.max() / (near.max() or 1), nan=np.inf) - 1, *_RATES)

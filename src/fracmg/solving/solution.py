@@ -14,7 +14,7 @@ from fracmg.coefficients.features.sections import features_along
 from fracmg.meshing.mesh import Mesh, locate, middles_of, nodes_of
 from fracmg.operators.quadrature import integrate
 from fracmg.problem.problems import AXES, AnyProblem, Problem, box_of, coefficient_of
-from fracmg.solving.display import axes_or_new, labelled, thinned
+from fracmg.solving.display import axes_or_new, labelled, thinned, visible_nodes
 from fracmg.support.arrays import Array, Indices
 from fracmg.support.points import Points
 
@@ -74,13 +74,6 @@ class Solved:
     @cached_property
     def _keys(self) -> list[np.ndarray]:
         return [nodes.key() for nodes in self._nodes]
-
-    def _at(self, *places: ArrayLike) -> Array:
-        """u at coordinates that broadcast."""
-        points = map(points_in, box_of(self.problem), self._domain, places, AXES)
-        located = zip(map(locate, self._nodes, self._keys, points), places, strict=True)
-        cells = [(c.reshape(np.shape(x)), s.reshape(np.shape(x))) for (c, s), x in located]
-        return _between(self.u, cells)[()]
 
     def __repr__(self) -> str:
         n = " × ".join(str(nodes - 2) for nodes in self.u.shape)
@@ -147,7 +140,7 @@ class Solution(Solved):
         ndarray
             u there, in the shape of `x`; a number for a number.
         """
-        return self._at(x)
+        return between(self.u, located(self, x))[()]
 
     def flux(self, x: ArrayLike) -> Array:
         """Evaluate the total flux v u - K (γ I₊^β + (1-γ) I₋^β) u'.
@@ -232,9 +225,16 @@ def on_grid(solution: Solved, *points: Points, u: Array | None = None) -> Array:
     Other values `u` on the same nodes may take its place, and may have axes in front.
     """
     cells, shares = zip(*map(locate, solution._nodes, solution._keys, points), strict=True)
-    return _between(
+    return between(
         solution.u if u is None else u, list(zip(np.ix_(*cells), np.ix_(*shares), strict=True))
     )
+
+
+def located(solution: Solved, *places: ArrayLike) -> list[tuple[Indices, Array]]:
+    """For each axis, the cell of each coordinate and the share of that cell before it."""
+    points = map(points_in, box_of(solution.problem), solution._domain, places, AXES)
+    found = zip(map(locate, solution._nodes, solution._keys, points), places, strict=True)
+    return [(cell.reshape(np.shape(x)), share.reshape(np.shape(x))) for (cell, share), x in found]
 
 
 def compared(solution: Solved, reference: Solved | None = None) -> tuple[Array, Array]:
@@ -257,12 +257,9 @@ def draw_curve(ax: "Axes", solution: Solution, **style: object) -> None:
         shown = np.union1d(shown, solution.mesh.joints)
     x, u, view = solution.x, solution.u, [ax.dataLim.x0, ax.dataLim.x1]
     ax.plot(x[shown], u[shown], **style)  # type: ignore[arg-type]
+    if nodes := visible_nodes(u, 0, solution.problem.domain):
+        view = [min(view[0], x[nodes[0]]), max(view[1], x[nodes[1]])]
     if np.isinf(solution.problem.domain).any():
-        visible = max(5e-3 * np.ptp(u), 1e-7 * np.abs(u).max())
-        for side, end in enumerate(solution.problem.domain):
-            places = x[np.abs(u - u[-side]) > visible] if np.isinf(end) else x
-            if places.size:
-                view = [min(view[0], places[-side]), max(view[1], places[-side])]
         ax.dataLim.intervalx = view[0], view[1]
 
 
@@ -279,10 +276,10 @@ def _coefficient(solution: Solved, field: str) -> Coefficient:
     return replace(coefficient_of(solution.problem, field, solution.time), domain=solution._domain)
 
 
-def _between(u: Array, located: list[tuple[Indices, Array]], *nodes: Indices) -> Array:
+def between(u: Array, cells: list[tuple[Indices, Array]], *nodes: Indices) -> Array:
     """Interpolate along each axis in turn, from a cell and a share of it for each."""
-    if not located:
+    if not cells:
         return u[(slice(None),) * (u.ndim - len(nodes)) + nodes]
-    (cell, share), *others = located
-    before, after = (_between(u, others, *nodes, node) for node in (cell, cell + 1))
+    (cell, share), *others = cells
+    before, after = (between(u, others, *nodes, node) for node in (cell, cell + 1))
     return np.where(share < 1, before + share * (after - before), after)

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from fracmg.meshing.mesh import Mesh
 from fracmg.problem.problems import Problem2D
-from fracmg.solving.display import axes_or_new, thinned
-from fracmg.solving.solution import Solved
+from fracmg.solving.display import axes_or_new, thinned, visible_nodes
+from fracmg.solving.solution import Solved, between, located
 from fracmg.support.arrays import Array
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class Solution2D(Solved):
         ndarray
             u there; a number for two numbers.
         """
-        return self._at(x, y)
+        return between(self.u, located(self, x, y))[()]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw u in colours, with a colour bar.
@@ -87,13 +87,11 @@ def draw_field(ax: "Axes", solution: Solution2D, norm: "Normalize | None" = None
 
     Towards an infinite edge, it reaches only as far as u differs visibly from its far values.
     """
-    visible, shown = max(5e-3 * np.ptp(solution.u), 1e-7 * np.abs(solution.u).max()), []
-    for lines, ends in zip((solution.u, solution.u.T), solution.problem.domain, strict=True):
-        skipped = [0, 0]  # nodes at each side
-        for side in np.flatnonzero(np.isinf(ends)):
-            differs = (np.abs(lines - lines[-side]) > visible).any(axis=1)[:: 1 - 2 * side]
-            skipped[side] = differs.argmax() - 1 if differs.any() else len(lines) // 4
-        shown.append(skipped[0] + thinned(max(2, len(lines) - sum(skipped)), _MOST_DRAWN))
+    shown = []
+    for axis, size in enumerate(solution.u.shape):
+        nodes = visible_nodes(solution.u, axis, solution.problem.domain[axis])
+        first, last = nodes or (size // 4, size - 1 - size // 4)
+        shown.append(first + thinned(last + 1 - first, _MOST_DRAWN))
     i, j = shown
     x, y, u = solution.x[i], solution.y[j], solution.u[np.ix_(i, j)].T
     ax.set(xlabel="x", ylabel="y")

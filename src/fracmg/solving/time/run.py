@@ -43,6 +43,7 @@ _ROUNDING = 1e-13  # of u less its level; a slab ends before that takes the digi
 _FAINT = 1e-30  # of the largest range so far; what has decayed further needs no digits of its own
 _SOLVES_FINER = 30  # than the run's tolerance
 _SOLVE_TOLERANCES = 1e-13, 1e-4  # the least and the most
+_TIE = 1e-6  # lengths are often odd powers of √2, whose rounding must not be left to chance
 _MOST_SLABS = 100_000
 _LARGEST = 1e250  # of u, which leaves its products with the operator within doubles
 _WATCHED = np.append(1 / 32, np.arange(1, 17) / 16)  # of a slab, at which the mesh learns of u
@@ -120,7 +121,9 @@ class Run:
     def _solved(self, mass: Array, level: float, window: Window, length: float) -> Slab | None:
         """The slab from the start of the window; None if it gets nowhere."""
         system, reach, shape = self._system, float(window.knots[-1]), mass.shape
-        shift = 2.0 ** round(math.log2(_SHIFT / length))  # rounded, so that slabs share solvers
+        # Rounded so that slabs share solvers, and from the run's length so that units do not
+        # matter.
+        shift = _SHIFT / self._times[-1] * 2.0 ** round(math.log2(self._times[-1] / length) + _TIE)
 
         def resolvent(load: Array) -> Array:
             u, residuals, cause = self._solver(shift).solve(load.reshape(shape))
