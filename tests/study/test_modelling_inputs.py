@@ -139,10 +139,10 @@ def test_meshes_and_guarded_formulas_come_back_from_results(load):
         (TABLED, "x,a,b\n0,1,2\n1,2,3", "`column:`"),
         (TABLED, "x,K\n0,1\n0.5,2", "line 1: .*too short"),
         (OBSERVED, "x,u\n0.5,1\n1.5,2", "k.csv, line 3: x = 1.5 is outside the domain"),
-        (OBSERVED, "x,u\n0.5,1\n0.6,NaN", "k.csv, line 3: u must be a number"),
+        (OBSERVED, "x,u\n0.5,1\n0.6,high", "k.csv, line 3: u must be a number"),
         (OBSERVED, "x,u,wieght\n0.5,1,2", "did you mean 'weight'"),
         (OBSERVED, "x,u,weight\n0.5,1,-2", "line 2: weight must be positive"),
-        (OBSERVED, "x,t,u\n0.5,1,2", "the study has no t"),
+        (OBSERVED, "x,y,u\n0.5,1,2", "the study has no y"),
     ],
 )
 def test_faults_are_named_with_their_place(load, text, table, message):

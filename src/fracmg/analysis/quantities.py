@@ -56,7 +56,8 @@ def sampled(result: Result, where: Mapping[str, Array]) -> Array:
 
 
 def misfit(solution: Result, observations: Mapping[str, Array]) -> float:
-    """The weighted root mean square difference."""
+    """The weighted root mean square difference. A non-detect counts only where u exceeds it."""
     weights = observations["weight"] / observations["weight"].max()
     differences = sampled(solution, observations) - observations["u"]
+    differences[(observations.get("limit", 0) == 1) & (differences < 0)] = 0
     return float(norm(np.sqrt(weights / weights.sum()) * differences, check_finite=False))

@@ -83,7 +83,9 @@ class Coefficient:
         if isinstance(given, str):
             form = parse_formula(field, given, (*names, *constants))
         elif isinstance(given, Table) or is_series(given):
-            form = _checked_table(field, given, axes[0], domain[0])
+            sides = dict(zip(axes, domain, strict=True))
+            form = _checked_table(field, given, sides, timed="t" in constants)
+            names = (form.axis,) if form.axis and form.axis != axes[0] else names
         elif callable(given):
             function = of_time_alone(field, given) if axes == ("t",) else given
             form = Function(field, function, timed="t" in constants, planar=len(axes) == 2)
@@ -93,7 +95,7 @@ class Coefficient:
             **edge
         )
         with checks.blaming(field):
-            for space, history in coefficient.parts(horizon=1):
+            for space, history in () if isinstance(form, Table) else coefficient.parts(horizon=1):
                 _ = space.masses, history and history.masses
         return coefficient
 
@@ -132,6 +134,11 @@ class Coefficient:
         run = {"axes": ("t",), "domain": ((0.0, horizon),), "arguments": ("t", "t")}
         if self.axes == ("t",) and self.varies_in_time:
             return [Part(replace(self, form=1.0), self)]
+        if isinstance(self.form, Table) and self.varies_in_time:
+            require_cover(self.field, self.form, "t", (0.0, horizon))
+            return [
+                Part(replace(self, form=1.0), replace(self, axes=("t",), domain=((0.0, horizon),)))
+            ]
         if not (isinstance(self.form, Formula) and self.varies_in_time):
             return [Part(self, None)]
         return [
@@ -314,10 +321,16 @@ class Part(NamedTuple):
         return bool(self.history and self.history.masses.weights.size)
 
 
-def _checked_table(field: str, given: object, axis: str, interval: Interval) -> Table:
+def _checked_table(field: str, given: object, sides: dict[str, Interval], timed: bool) -> Table:
     with checks.blaming(field):
         table = given if isinstance(given, Table) else Table(given)  # type: ignore[arg-type]
-    require_cover(field, table, axis, interval)
+    spans = sides | ({"t": (0.0, 0.0)} if timed and "t" not in sides else {})
+    if (axis := table.axis or next(iter(sides))) not in spans:
+        raise ValueError(
+            f"{field}: the table runs over {axis}, but here {field} can vary only with "
+            f"{' or '.join(spans)}"
+        )
+    require_cover(field, table, axis, spans[axis])
     if field in POSITIVE and table.values.min() <= 0:
         value, x = table.values.min(), table.x[table.values.argmin()]
         raise ValueError(f"{field} must be positive, but its table has {value:g} at {axis} = {x:g}")

@@ -12,6 +12,7 @@ from fracmg.support import checks
 from fracmg.support.arrays import Array
 
 KINDS = ("linear", "steps")
+TABLE_AXES = ("x", "y", "t")
 _SLACK = 1e-9  # of the domain, which the data may miss by rounding
 _SAME_SLOPE = 1e-12  # a relative change of slope below this is rounding, not a kink
 
@@ -28,6 +29,9 @@ class Table:
     kind : {"linear", "steps"}
         With "linear", straight lines join the values. With "steps", each holds from its place to
         the next, and the last to the end of the domain.
+    axis : {"x", "y", "t"}, optional
+        What the places are. By default that is the name of the index of a Series, if it is one of
+        these or "time". Otherwise a table runs over t at an end or a named edge, and else along x.
 
     Attributes
     ----------
@@ -35,16 +39,26 @@ class Table:
         Read-only copies of the data.
     kind : str
         As given.
+    axis : str or None
+        As given, or as the Series names it.
     """
 
     def __init__(
-        self, x: ArrayLike, values: ArrayLike | None = None, *, kind: str = "linear"
+        self,
+        x: ArrayLike,
+        values: ArrayLike | None = None,
+        *,
+        kind: str = "linear",
+        axis: str | None = None,
     ) -> None:
         self.kind = checks.choice("kind of table", kind, KINDS)
         if values is None:
             if not is_series(x):
                 raise ValueError("Table needs x and values, or a pandas Series")
             x, values = x.index, x  # type: ignore[union-attr, assignment]
+            named = {"time": "t", "Time": "t"}.get(name := getattr(x, "name", ""), name)
+            axis = named if axis is None and named in TABLE_AXES else axis
+        self.axis = None if axis is None else checks.choice("axis of a table", axis, TABLE_AXES)
         self.x, self.values = _column("x", x), _column("values", values)
         if self.x.size != self.values.size:
             raise ValueError(f"Table has {self.x.size} x but {self.values.size} values")
@@ -82,10 +96,11 @@ class Table:
         return hash(self._content())
 
     def __repr__(self) -> str:
-        return f"Table({self.x.size} values from x = {self.x[0]:g} to {self.x[-1]:g}, {self.kind})"
+        span = f"{self.axis or 'x'} = {self.x[0]:g} to {self.x[-1]:g}"
+        return f"Table({self.x.size} values from {span}, {self.kind})"
 
-    def _content(self) -> tuple[str, bytes, bytes]:
-        return self.kind, self.x.tobytes(), self.values.tobytes()
+    def _content(self) -> tuple[str, str | None, bytes, bytes]:
+        return self.kind, self.axis, self.x.tobytes(), self.values.tobytes()
 
 
 def is_series(value: object) -> bool:
@@ -95,6 +110,12 @@ def is_series(value: object) -> bool:
         and hasattr(value, "to_frame")
         and hasattr(value, "index")
     )
+
+
+def axis_of(given: object) -> str | None:
+    """The axis that a table or a Series names; None for any other coefficient."""
+    table = Table(given) if is_series(given) else given  # type: ignore[arg-type]
+    return table.axis if isinstance(table, Table) else None
 
 
 def require_cover(field: str, table: Table, axis: str, domain: tuple[float, float]) -> None:

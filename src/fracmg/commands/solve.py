@@ -11,7 +11,7 @@ import numpy as np
 from fracmg.analysis.infinite import whole_mass
 from fracmg.commands.saving import save
 from fracmg.files.entries import Entry
-from fracmg.files.text import read_text
+from fracmg.files.text import reader_in
 from fracmg.files.yaml_file import parse_yaml
 from fracmg.report.plots.default_style import use_default_style
 from fracmg.solving.driver import evolve, solve
@@ -19,7 +19,6 @@ from fracmg.solving.evolution import Evolution, Result
 from fracmg.solving.solution import Solution
 from fracmg.study.computing.codecs import problem_from
 from fracmg.study.reading.cases import AxisReader
-from fracmg.study.reading.definition import MAX_TABLE_BYTES
 from fracmg.study.reading.fields import FIELDS, PROBLEM_KEYS, TWINS, help_of
 from fracmg.study.reading.kinds import typed_number
 from fracmg.support.arrays import Array
@@ -115,7 +114,7 @@ def _argument(name: str, value: str | float | list[float]) -> Any:
         return value
     flag, text = _FLAGS[name], value.strip().replace("−", "-")
     entry = parse_yaml(text, flag) if text.startswith("{") else Entry(text, flag)
-    reader = AxisReader(lambda file: read_text(Path(file), MAX_TABLE_BYTES))
+    reader = AxisReader(reader_in(Path()))
     first, *others = reader.fields({name: Entry([entry], flag)})[name]
     if others:
         raise ValueError(f"{flag} takes one value; a study sweeps several")

@@ -1,21 +1,21 @@
-"""Reading columns of measured numbers: the table of a coefficient, or observations of u."""
+"""Reading the table of a coefficient: values along x, y or t, or a row for each layer."""
 
 import hashlib
 import re
-from collections.abc import Callable, Collection
+import warnings
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from fracmg.files.entries import Entry, StudyError
-from fracmg.files.sheet import Sheet, column_key, read_sheet
-from fracmg.support import checks
+from fracmg.files.entries import StudyError
+from fracmg.files.sheet import Sheet, column_key, key_and_unit, read_measured
 from fracmg.support.arrays import Array
 
-Reader = Callable[[str], str]  # the text of a file that the study names
-
-_UNITS = re.compile(r"-|[\[(]\D.*[\])]")
 _VALUE_NAMES = {"source": "f", "diffusivity": "k"}
+_AXIS_NAMES = {"x": "x", "y": "y", "t": "t", "time": "t", "elapsed": "t", "elapsed_time": "t"}
+_LAYER_ENDS = (("top", "bottom"), ("from", "to"), ("start", "end"))
+_PLACEHOLDER = re.compile(r"(-99|-?9999|-999)9*\.(0|9+|25)")
 
 
 @dataclass(frozen=True)
@@ -24,84 +24,96 @@ class Data:
 
     key: str
     columns: dict[str, Array] = field(compare=False, repr=False)
-    places: list[str] = field(compare=False, repr=False, default_factory=list)  # of the rows
 
     @classmethod
-    def of(cls, columns: dict[str, Array], places: Collection[str] = ()) -> "Data":
+    def of(cls, columns: dict[str, Array]) -> "Data":
         content = b"".join(name.encode() + columns[name].tobytes() for name in sorted(columns))
-        return cls(hashlib.sha256(content).hexdigest()[:24], columns, list(places))
+        return cls(hashlib.sha256(content).hexdigest()[:24], columns)
 
 
-def read_coefficient(name: str, text: str, source: str, column: str = "", along: str = "x") -> Data:
-    """The columns `x` and `values` of the table of the coefficient `name`.
+class Tabulated(NamedTuple):
+    data: Data  # the columns `x` and `values`
+    axis: str  # the one that its heading names, or ""
+    is_layered: bool = False  # then the last row only marks where the last layer ends
+
+
+def is_placeholder(value: float) -> bool:
+    """Whether it is a number such as -9999, which loggers write where they have no value."""
+    return abs(value) >= 99 and bool(_PLACEHOLDER.fullmatch(repr(value)))
+
+
+def read_coefficient(
+    name: str, text: str, source: str, column: str = "", along: str = "x"
+) -> Tabulated:
+    """The table of the coefficient `name`, whose places are expected in the column `along`.
 
     The values come from `column` if that is given, or else from the column that is named after
-    the coefficient, or else from the only other one. The file calls the first column `along`.
+    the coefficient, or else from the only other one.
     """
     wanted = (
-        [column_key(column)]
+        [key_and_unit(column)[0]]
         if column
         else [name, _VALUE_NAMES.get(name.removesuffix("_y"), name), "value", "values"]
     )
-    sheet = read_sheet(text, source, [along, *wanted], unnamed=(along, "value"))
-    names = {column_key(name): name for name in sheet.names}
-    chosen = [key for key in names if key in wanted]
-    others = [key for key in names if key not in (along, *chosen)]
-    x = along if along in names else others.pop(0) if len(names) == 2 and others else ""
-    if not x or len(chosen := chosen or ([] if column else others)) != 1:
+    known = [along, *wanted, *_AXIS_NAMES, *(end for pair in _LAYER_ENDS for end in pair)]
+    sheet = read_measured(text, source, known, unnamed=(along, "value"))
+    keys = {heading: key_and_unit(heading)[0] for heading in sheet.names}
+    chosen = [heading for heading in keys if column_key(heading) in wanted]
+    chosen = [heading for heading in keys if heading == column] or chosen
+    chosen = chosen or [heading for heading in keys if keys[heading] in wanted]
+    others = {heading: key for heading, key in keys.items() if heading not in chosen}
+    places = _place_columns(others, along, len(keys))
+    chosen = chosen or [heading for heading in others if heading not in places and not column]
+    if not places or len(chosen) != 1:
         raise StudyError(
             f"{sheet.place}: a table of {name} needs the columns {along} and {wanted[0]}, but has "
             f"{', '.join(sheet.names)}; `column:` names another one"
         )
-    data = _numbers(sheet, {"x": names[x], "values": names[chosen[0]]})
-    if (steps := np.diff(data.columns["x"])).size and steps.min() <= 0:
+    *ends, values = np.array(
+        [
+            [sheet.number(place, heading, row.get(heading, "")) for heading in places + chosen]
+            for place, row in sheet.rows
+        ]
+    ).T.copy()
+    for (place, _), value in zip(sheet.rows, values.tolist(), strict=True):
+        if value < 0 and is_placeholder(value):
+            warnings.warn(f"{place}: if {value:g} marks a gap, remove its row", stacklevel=2)
+            break
+    if len(ends) == 2:
+        return Tabulated(_layers(sheet, np.sort(ends, axis=0), values), "", is_layered=True)
+    axis = _AXIS_NAMES.get(keys[places[0]], "")
+    if (steps := np.diff(ends[0])).size and steps.min() <= 0:
         k = int((steps <= 0).argmax())
         fault = "repeated" if steps[k] == 0 else "unsorted"
         raise StudyError(
-            f"{data.places[k + 1]}: {along} must increase from row to row, but is {fault}"
+            f"{sheet.rows[k + 1][0]}: {axis or along} must increase from row to row, but is {fault}"
         )
-    return data
+    return Tabulated(Data.of({"x": ends[0], "values": values}), axis)
 
 
-def read_observations(text: str, source: str, axes: tuple[str, ...]) -> Data:
-    """The columns `axes`, `u` and `weight` of a table of observations; weights default to 1."""
-    known = ("x", "y", "t", "u", "weight")
-    sheet = read_sheet(text, source, known)
-    names = {column_key(name): name for name in sheet.names}
-    for key in names:
-        if key in known[:3] and key not in axes:
-            raise StudyError(f"{sheet.place}: there is a column {key}, but the study has no {key}")
-        if key not in known and (
-            meant := checks.near_miss(key, known) or {"w": "weight", "time": "t"}.get(key)
-        ):
-            raise StudyError(f"{sheet.place}: unknown column {key!r}; did you mean {meant!r}?")
-    if missing := [key for key in (*axes, "u") if key not in names]:
-        raise StudyError(f"{sheet.place}: observations need a column {missing[0]}")
-    data = _numbers(sheet, {key: names[key] for key in known if key in names})
-    weights = data.columns.get("weight", np.ones(len(data.places)))
-    if weights.min() < 0 or weights.max() == 0:
-        raise StudyError(
-            f"{data.places[weights.argmin()]}: weight must be positive, or 0 for some rows"
-        )
-    return Data.of(data.columns | {"weight": weights}, data.places)
+def _place_columns(keys: dict[str, str], along: str, width: int) -> list[str]:
+    """The heading of the places, or those of the two ends of each layer; none if it is unclear."""
+    if expected := [heading for heading, key in keys.items() if key == along]:
+        exact = [heading for heading in expected if column_key(heading) == along] or expected
+        return exact if len(exact) == 1 else []
+    if width == 2:
+        return list(keys)[:1]
+    for pair in _LAYER_ENDS:
+        if len(ends := [heading for heading, key in keys.items() if key in pair]) == 2:
+            return ends
+    axes = [heading for heading, key in keys.items() if key in _AXIS_NAMES]
+    return axes if len(axes) == 1 else []
 
 
-def _numbers(sheet: Sheet, names: dict[str, str]) -> Data:
-    if len(sheet.rows) > 1 and all(map(_UNITS.fullmatch, sheet.rows[0][1].values())):
-        sheet = sheet._replace(rows=sheet.rows[1:])
-
-    def number(place: str, name: str, cell: str) -> float:
-        entry: Entry = sheet.entry(place, name, cell)
-        if not entry.is_number():
-            raise entry.fault(
-                f"{name} must be a number, got {cell[:60]!r}" if cell else f"{name} is missing"
+def _layers(sheet: Sheet, ends: Array, values: Array) -> Data:
+    order = ends[0].argsort()
+    starts, stops = ends[:, order]
+    for k, start, stop, before in zip(order, starts, stops, [starts[0], *stops], strict=False):
+        if start == stop:
+            raise StudyError(f"{sheet.rows[k][0]}: this layer has no thickness")
+        if not np.isclose(start, before, rtol=1e-12, atol=0):
+            raise StudyError(
+                f"{sheet.rows[k][0]}: this layer starts at {start:g}, but the one before it ends "
+                f"at {before:g}; layers must neither overlap nor leave a gap"
             )
-        return entry.number(name, checks.real)
-
-    rows = [
-        [number(place, name, row.get(name, "")) for name in names.values()]
-        for place, row in sheet.rows
-    ]
-    return Data.of(
-        dict(zip(names, np.array(rows).T.copy(), strict=True)), [place for place, _ in sheet.rows]
-    )
+    return Data.of({"x": np.append(starts, stops[-1]), "values": values[[*order, order[-1]]]})

@@ -3,9 +3,14 @@
 import codecs
 import unicodedata
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 from fracmg.files.workbook import workbook_text
+
+MAX_TABLE_BYTES = 2**25
+
+Reader = Callable[[str, str], str]  # the text of a table, from its file and its sheet or ""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,7 +25,17 @@ _TYPOGRAPHY = _WIDE | str.maketrans(
 )
 
 
-def read_text(path: Path, max_bytes: int) -> str:
+def source_name(file: str, sheet: str) -> str:
+    """What messages, and a study's record of its files, call a table."""
+    return f"{file}, sheet {sheet}" if sheet else file
+
+
+def reader_in(folder: Path) -> Reader:
+    """Reads the tables that are named relative to the folder, perhaps with Windows' backslashes."""
+    return lambda file, sheet: read_text(folder / file.replace("\\", "/"), MAX_TABLE_BYTES, sheet)
+
+
+def read_text(path: Path, max_bytes: int, sheet: str = "") -> str:
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -28,16 +43,21 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > max_bytes:
         raise ValueError(f"{path.name} is larger than the limit of {max_bytes // 2**20} MiB")
+    is_zip, name = data.startswith(b"PK\x03\x04"), path.name
+    if sheet and not is_zip:
+        raise ValueError(f"{name} is not a workbook, so it has no sheet {sheet}")
     try:
-        is_zip = data.startswith(b"PK\x03\x04")
-        text = workbook_text(data, path.name, max_bytes) if is_zip else _decode(data, path.name)
+        text = workbook_text(data, name, max_bytes, sheet) if is_zip else _decode(data, name)
     except UnicodeError:
         text = None
     if text is None or "\0" in text:
         raise ValueError(
             f"{path.name} is not a text file in a known encoding; save it as UTF-8 or .xlsx"
         )
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return plain_text(text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def plain_text(text: str) -> str:
     return unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY)
 
 

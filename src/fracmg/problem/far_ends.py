@@ -106,7 +106,8 @@ def _extent(space: Coefficient, windows: list[Box], horizon: float) -> list[np.n
     """For each of its axes: places that enclose what is not smooth about a coefficient."""
     places = list(space.masses.at.T)
     if isinstance(space.form, Table):
-        return [space.form.x[[0, -1]] if name == "x" else np.empty(0) for name in space.axes]
+        along = space.arguments[0]
+        return [space.form.x[[0, -1]] if name == along else np.empty(0) for name in space.axes]
     unknown: list[Sequence[float]] = [()] * len(places)
     for window in windows:
         section = replace(space, domain=tuple(window[AXES.index(name)] for name in space.axes))

@@ -17,7 +17,7 @@ from fracmg.coefficients.formula import (
     parse_formula,
 )
 from fracmg.coefficients.functions import lone_argument, needs_time, warn_of_a_default_r
-from fracmg.coefficients.table import Table, is_series
+from fracmg.coefficients.table import Table, axis_of, is_series
 from fracmg.problem.ends import Boundary, End, Flux, Outflow
 from fracmg.support import checks
 
@@ -103,8 +103,8 @@ class Problem2D:
     """u_t + div(v u) - ∂x(Kx Ix ∂x u) - ∂y(Ky Iy ∂y u) + c u = f on a rectangle.
 
     Ix = γx I₊^βx + (1-γx) I₋^βx acts along x, and Iy likewise along y. A *coefficient* is a number,
-    a formula in x and y, a `Table` along x, or a function `f(x, y)`. A field that may be a pair is
-    one value for both axes or one for each, and is kept as a pair.
+    a formula in x and y, a `Table` along one axis, or a function `f(x, y)`. A field that may be a
+    pair is one value for both axes or one for each, and is kept as a pair.
 
     Parameters
     ----------
@@ -132,7 +132,7 @@ class Problem2D:
         Named numbers for the formulas.
     left, right, bottom, top : coefficient, Flux or Outflow, optional
         The condition on the edge of the least or the greatest x, or of the least or the greatest
-        y. As at the end of a line, a `Table` runs over t.
+        y. As at the end of a line, a `Table` runs over t unless its `axis` is that of the edge.
     """
 
     beta: float | tuple[float, float]
@@ -249,6 +249,8 @@ def _constants_of(problem: AnyProblem) -> dict[str, float]:
 def _require_steady(field: str, given: object) -> None:
     if isinstance(given, str):
         timed = "t" in parse_formula(field, given, known=None).names
+    elif isinstance(given, Table):
+        timed = given.axis == "t"
     else:
         timed = "t" in map(str, getattr(given, "free_symbols", ())) or (
             callable(given) and needs_time(given)
@@ -273,8 +275,15 @@ def _end_of(problem: AnyProblem, axis: int, side: int, horizon: float | None) ->
         """Along the time on a line. On a rectangle, along the edge unless it has only a time."""
         is_table = isinstance(data, Table) or is_series(data)
         lone = lone_argument(data) if callable(data) and not is_table else ""
+        with checks.blaming(field):
+            along = axis_of(data)
+        if len(box) == 2 and along == AXES[axis] and name != "boundary":
+            raise ValueError(
+                f"{field}: the table runs over {along}, which is constant on that edge"
+            )
         # `boundary` is a coefficient like the others, whose table or lone argument is along x.
-        if len(box) == 2 and (name == "boundary" or not (is_table or lone == "t")):
+        is_in_space = name == "boundary" or along or not (is_table or lone == "t")
+        if len(box) == 2 and along != "t" and is_in_space:
             timed = horizon or not (callable(data) and lone == "t")
             fixed = constants | ({"t": horizon or _SOME_TIME} if timed else {})
             edge = Coefficient.of(field, data, AXES, box, fixed, **{AXES[axis]: place})

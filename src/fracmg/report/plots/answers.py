@@ -26,13 +26,14 @@ from fracmg.report.plots.drawing import (
 from fracmg.report.plots.fits import best_fit, misfit_maps
 from fracmg.report.plots.solutions import solution_plots
 from fracmg.solving.display import thinned
-from fracmg.study.results.swept import swept
+from fracmg.study.results.swept import swept, with_numbers
 
 _MOST_AXES = 4
 _NOISE = 1e-6  # a quantity that varies by less than this share of its size is not drawn
 
 
 def answer_plots(finished: FinishedStudy) -> Iterator[Plot]:
+    finished = finished._replace(results=with_numbers(finished.results))
     solved = finished.results[finished.results["converged"]]
     if solved.empty:
         return

@@ -32,8 +32,11 @@ _SECTION = "Best fit"
 _NEAR_CLASSICAL = 0.1  # a β up to this is drawn beside the best fit
 _MOST_SITES = 4
 _READINGS = LineStyle(color="black", marker="o", markersize=3.5, linestyle="", label="observations")
+_NON_DETECTS = LineStyle(
+    color="grey", marker="v", markersize=4, linestyle="", label="below this limit"
+)
 
-Readings = Mapping[str, Array]  # the columns of the observations
+Columns = Mapping[str, Array]  # of the observations
 
 
 def best_fit(finished: FinishedStudy, row: int, values: str) -> Plot:
@@ -55,25 +58,37 @@ def best_fit(finished: FinishedStudy, row: int, values: str) -> Plot:
             _over_a_field(axes, of_kind(fits, Solution2D)[0][1], readings)
         else:
             _over_a_line(axes, fits, readings)
+    labels = finished.study.questions.observations.labels
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if (name := axis.get_label_text()) in labels:
+                axis.set_label_text(labels[name], parse_math=False)
     legend(figure)
     return Plot("best_fit", caption, figure, _SECTION)
 
 
-def _over_a_line(axes: Axes, fits: Sequence[tuple[str, Result]], readings: Readings) -> None:
+def _over_a_line(axes: Axes, fits: Sequence[tuple[str, Result]], readings: Columns) -> None:
     for index, (name, solution) in enumerate(of_kind(fits, Solution)):
         draw_curve(axes, solution, label=name, **style(index, marker=""))
-    axes.plot(readings["x"], readings["u"], rasterized=readings["u"].size > 2000, **_READINGS)
-    axes.set(xlabel="x", ylabel="u")
+    _draw_readings(axes, readings, "x")
 
 
-def _over_a_field(axes: Axes, best: Solution2D, readings: Readings) -> None:
+def _draw_readings(axes: Axes, readings: Columns, along: str) -> None:
+    for flag, look in enumerate((_READINGS, _NON_DETECTS)):
+        if (chosen := readings["limit"] == flag).any():
+            places, u = readings[along][chosen], readings["u"][chosen]
+            axes.plot(places, u, rasterized=u.size > 2000, **look)
+    axes.set(xlabel=along, ylabel="u")
+
+
+def _over_a_field(axes: Axes, best: Solution2D, readings: Columns) -> None:
     """A reading that fits has the colour of the field around it."""
     image = draw_field(axes, best, norm := Normalize())
     axes.scatter(readings["x"], readings["y"], c=readings["u"], norm=norm, edgecolors="white")
     axes.figure.colorbar(image, ax=axes, label="u, and the observations")
 
 
-def _over_time(fits: list[tuple[str, Evolution]], readings: Readings) -> Figure:
+def _over_time(fits: list[tuple[str, Evolution]], readings: Columns) -> Figure:
     """Against t at each site, or against x at each time if there are fewer of those."""
     table = pd.DataFrame(readings)
     sites = [name for name in ("x", "y") if name in readings]
@@ -88,8 +103,7 @@ def _over_time(fits: list[tuple[str, Evolution]], readings: Readings) -> Figure:
         else:
             for index, (name, run) in enumerate(fits):
                 axes.plot(run.times, run(*place, run.times), label=name, **style(index, marker=""))
-            axes.plot(part["t"], part["u"], **_READINGS)
-            axes.set(xlabel="t", ylabel="u")
+            _draw_readings(axes, dict(part), "t")
         axes.set_title(label(["t"] if by_time else sites, place), fontsize=10)
         if k % 2:
             tail_y(axes, decades=4)

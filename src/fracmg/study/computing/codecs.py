@@ -85,7 +85,7 @@ def problem_from(arguments: Header) -> AnyProblem:
 def _decoded(value: Any) -> Any:
     match value:
         case {"table": Data(columns=columns), "kind": str(kind)}:
-            return Table(columns["x"], columns["values"], kind=kind)
+            return Table(columns["x"], columns["values"], kind=kind, axis=value.get("axis"))
         case {"outflow": bool(outflow), "inflow": inflow, "transfer": transfer}:
             return Outflow() if outflow else Flux(_decoded(inflow), transfer)
     return value

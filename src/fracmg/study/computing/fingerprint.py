@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fracmg.files.measured import Data
+from fracmg.files.readings import Readings
 from fracmg.locations import PACKAGE, PUBLISHED
 from fracmg.version import __version__
 
@@ -34,7 +35,7 @@ def digest(*parts: object) -> str:
     return content_digest(json.dumps(parts, sort_keys=True, default=_by_key).encode())
 
 
-def _by_key(data: Data) -> dict[str, str]:
+def _by_key(data: Data | Readings) -> dict[str, str]:
     return {"data": data.key}
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fracmg.analysis.errors import reference_size
 from fracmg.files.measured import Data
+from fracmg.files.readings import Readings
 from fracmg.linear.methods import METHODS
 from fracmg.meshing.mesh import capped_grading, grading_for
 from fracmg.study.computing.artifacts import Header
@@ -53,7 +54,7 @@ class Task:
 def describe(tasks: list[Task]) -> str:
     """The tasks and all that they need as two lines of JSON, so that a job needs no study."""
     recipes: Header = {}
-    tables: dict[str, Data] = {}
+    tables: dict[str, Data | Readings] = {}
 
     def add(task: Task) -> str:
         if task.key not in recipes:
@@ -61,20 +62,23 @@ def describe(tasks: list[Task]) -> str:
             recipes[task.key] = task.stage, task.spec, needs
         return task.key
 
-    def once(data: Data) -> dict[str, str]:
+    def once(data: Data | Readings) -> dict[str, str]:
         return {"$data": tables.setdefault(data.key, data).key}
 
     order = json.dumps([[add(task) for task in tasks], recipes], default=once)
-    columns = {key: data.columns for key, data in tables.items()}
-    return f"{json.dumps(columns, default=list)}\n{order}"
+    contents = {
+        key: [data.columns, *([data.has_sigma, data.labels] if isinstance(data, Readings) else [])]
+        for key, data in tables.items()
+    }
+    return f"{json.dumps(contents, default=list)}\n{order}"
 
 
 def restore_tasks(description: str) -> list[Task]:
-    columns, order = description.split("\n")
-    tables = {
-        key: Data(key, {name: np.array(column) for name, column in table.items()})
-        for key, table in json.loads(columns).items()
-    }
+    contents, order = description.split("\n")
+    tables: dict[str, Data | Readings] = {}
+    for key, (lists, *of_readings) in json.loads(contents).items():
+        columns = {name: np.array(column) for name, column in lists.items()}
+        tables[key] = Readings(columns, *of_readings) if of_readings else Data(key, columns)
     wanted, recipes = json.loads(order, object_hook=lambda d: tables.get(d.get("$data", ""), d))
     tasks: dict[str, Task] = {}
     for key, (stage, spec, needs) in recipes.items():

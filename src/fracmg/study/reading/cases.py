@@ -11,14 +11,15 @@ import numpy as np
 
 from fracmg.coefficients.coefficient import Coefficient
 from fracmg.coefficients.formula import RESERVED, VARIABLES, checked_parameters, name_in_formulas
-from fracmg.coefficients.table import Table
+from fracmg.coefficients.table import KINDS, Table, require_cover
 from fracmg.files.entries import Entry, StudyError, normal_key
-from fracmg.files.measured import Reader, read_coefficient
+from fracmg.files.measured import read_coefficient
+from fracmg.files.text import Reader, source_name
 from fracmg.linear.methods import METHODS
 from fracmg.meshing.default import default_unknowns
 from fracmg.solving.time.run import TIME_TOLERANCE
 from fracmg.study.reading.axes import require_few
-from fracmg.study.reading.fields import EDGES, FIELDS, TWINS, Case, is_plain
+from fracmg.study.reading.fields import EDGES, FIELDS, TWINS, YIELDING, Case, is_plain
 from fracmg.study.reading.kinds import FluxEnd, Term, number, table_of
 from fracmg.study.reading.outcomes import is_outcome
 from fracmg.support import checks
@@ -44,14 +45,16 @@ class AxisReader:
     def __init__(self, read_file: Reader) -> None:
         self.spellings: dict[str, str] = {}  # of the parameters
         self.used: set[str] = set()  # the names in the formulas so far
-        self._data = cache(
-            lambda name, file, column: read_coefficient(
-                name, read_file(file), file, column, _along(name)
+        self.given: set[str] = set()  # the fields so far
+        self._table = cache(
+            lambda name, file, sheet, column, along: read_coefficient(
+                name, read_file(file, sheet), source_name(file, sheet), column, along
             )
         )
 
     def fields(self, entries: dict[str, Entry]) -> Axes:
         axes = {key: FIELDS[key].kind.values(key, entry) for key, entry in entries.items()}
+        self.given.update(axes)
         for key, values in axes.items():
             with entries[key].blamed():
                 values[:] = [self._completed(key, v) if isinstance(v, Term) else v for v in values]
@@ -63,7 +66,8 @@ class AxisReader:
             with entry.blamed():
                 checked_parameters({name: 0})
             word = name_in_formulas(name)
-            if word in (*FIELDS, *_TAKEN) or is_outcome(word):
+            is_key = word in FIELDS and (word not in YIELDING or word in self.given)
+            if is_key or word in _TAKEN or is_outcome(word):
                 raise entry.fault(f"parameters: {name!r} would hide the key or column {word}")
             if word in axes:
                 raise entry.fault(f"parameters: {name!r} is given twice")
@@ -81,12 +85,20 @@ class AxisReader:
             entry.mapping(name, list(known))
         assert isinstance(entry.value, dict)
         own = {key: part for key, part in entry.value.items() if normal_key(key) in known}
+        own = {key: part for key, part in own.items() if normal_key(key) not in YIELDING}
         fields, axes = self.fields(entry._replace(value=own).mapping(name, list(known))), Axes()
         for key, part in entry.value.items():
             if key in own:
                 found = {normal_key(key): fields[normal_key(key)]}
             elif normal_key(key) == "parameters":
                 found = self.declared(part)
+            elif normal_key(key) in YIELDING:
+                is_parameter = self.is_parameter(key)
+                found = (
+                    self.parameters({key: part})
+                    if is_parameter
+                    else self.fields({normal_key(key): part})
+                )
             elif normal_key(key) in FIELDS:
                 raise part.fault(f"{key} belongs in sweep, not in {name}")
             elif normal_key(key) in _TOP_LEVEL:
@@ -107,14 +119,26 @@ class AxisReader:
         self.used.update(term.names)
         if not (table := table_of(term)):
             return term
-        table, value = table._replace(data=self._data(name, table.file, table.column)), term.value
+        usual, value = _along(name), term.value
+        data, named, is_layered = self._table(
+            name, table.file, table.sheet, table.column, table.axis or usual
+        )
+        if is_layered and table.kind == "linear":
+            raise ValueError(f"{table.file} has a row for each layer, so its kind is steps")
+        axis = table.axis or named
+        table = table._replace(
+            data=data,
+            kind=table.kind or ("steps" if is_layered else KINDS[0]),
+            axis="" if axis == usual else axis,
+            is_layered=is_layered,
+        )
         return replace(
             term, value=value._replace(inflow=table) if isinstance(value, FluxEnd) else table
         )
 
 
 def _along(name: str) -> str:
-    """What a table of this field runs over."""
+    """What a table of this field runs over, unless it says otherwise."""
     return "t" if name in EDGES else "x"
 
 
@@ -130,8 +154,9 @@ def expand(group: Group, spellings: dict[str, str], dimensions: int, timed: bool
         raise where.fault("beta is not given")
     if "accuracy" in axes and {"n", "mesh", "n_y", "mesh_y"} & set(axes):
         raise where.fault("give accuracy in place of n and mesh, not with them")
-    names = [name for name in axes if name not in FIELDS]
-    _require_fitting_keys(group, dimensions, timed)
+    names = [name for name in axes if name in spellings]
+    fields = {key: values for key, values in axes.items() if key not in names}
+    _require_fitting_keys(group._replace(axes=fields), dimensions, timed)
     variables = VARIABLES if dimensions == 1 else set(RESERVED) - {"r", "t"}
     _require_known_names(axes, [*variables, *names], timed)
     defaults = {name: field.default for name, field in FIELDS.items()}
@@ -140,15 +165,15 @@ def expand(group: Group, spellings: dict[str, str], dimensions: int, timed: bool
     cases = []
     with where.blamed():
         for values in product(*axes.values()):
-            case = defaults | dict(zip(axes, values, strict=True))
+            case = dict(zip(axes, values, strict=True))
             case["parameters"] = {spellings[name]: case.pop(name) for name in names}
-            cases.append(_completed(case, timed))
+            cases.append(_completed(defaults | case, timed))
     return cases
 
 
 def _require_fitting_keys(group: Group, dimensions: int, timed: bool) -> None:
     for key, values in group.axes.items():
-        if key not in FIELDS or values == [FIELDS[key].default]:
+        if values == [FIELDS[key].default]:
             continue
         if dimensions not in FIELDS[key].dimensions:
             raise group.where.fault(f"{key} needs `dimensions: 2`")
@@ -178,24 +203,36 @@ def _require_known_names(axes: Axes, known: list[str], timed: bool) -> None:
                     ) from None
 
 
-def require_sound_tables(axes: Axes, horizon: float | None) -> None:
-    """Each must cover the domain, or at an end the time up to `horizon`."""
+def require_sound_tables(axes: Axes, dimensions: int, horizon: float | None) -> None:
+    """Each must run over an axis that its field has, and cover the domain or the run."""
+    along_x = axes.get("domain", [FIELDS["domain"].default])
+    spans = {"x": along_x, "y": axes.get("domain_y", along_x), "t": [(0.0, horizon or 0.0)]}
     for key, values in axes.items():
         for term in (value for value in values if isinstance(value, Term)):
-            if (table := table_of(term)) and table.data:
-                with Entry("", f"{term.place}: {table.file}").blamed():
-                    given = Table(
-                        table.data.columns["x"], table.data.columns["values"], kind=table.kind
+            if not ((table := table_of(term)) and table.data):
+                continue
+            axis, columns = table.axis or _along(key), table.data.columns
+            with Entry("", f"{term.place}: {table.file}").blamed():
+                if axis not in (allowed := _axes_of(key, dimensions)):
+                    raise ValueError(
+                        f"the table runs over {axis}, but here {key} can vary only with "
+                        f"{' or '.join(allowed)}; if that is meant, add `axis: {allowed[0]}`"
                     )
-                    spans = axes.get("domain", [FIELDS["domain"].default])
-                    if key in EDGES:
-                        if horizon is None:
-                            raise ValueError(
-                                f"a table of {key} runs over t, so the study needs times"
-                            )
-                        spans = [(0.0, horizon)]
-                    for span in spans:
-                        Coefficient.of(TWINS.get(key, key), given, (_along(key),), (span,), {})
+                if axis == "t" and horizon is None:
+                    raise ValueError(f"a table of {key} runs over t, so the study needs times")
+                given = Table(columns["x"], columns["values"], kind=table.kind)
+                for span in spans[axis]:
+                    Coefficient.of(TWINS.get(key, key), given, (axis,), (span,), {})
+                    if table.is_layered:
+                        require_cover(key, Table(given.x, given.values), axis, span)
+
+
+def _axes_of(key: str, dimensions: int) -> list[str]:
+    """Those along which this field can vary."""
+    space = list("xy"[:dimensions])
+    if key in EDGES:
+        return ["t", *(axis for axis in space if axis != "xy"[EDGES.index(key) // 2])]
+    return space + ["t"] * (key in ("source", "exact", "boundary"))
 
 
 def _completed(case: Case, timed: bool) -> Case:

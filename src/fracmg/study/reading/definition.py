@@ -7,41 +7,56 @@ from pathlib import Path
 
 from fracmg.coefficients.formula import RESERVED
 from fracmg.files.entries import Entry, normal_key
-from fracmg.files.measured import Reader
-from fracmg.files.text import read_text
+from fracmg.files.readings import OPTIONS
+from fracmg.files.text import Reader, read_text, reader_in, source_name
 from fracmg.files.yaml_file import parse_yaml
 from fracmg.locations import CONFIG, STUDIES
 from fracmg.study.reading.axes import RANGE_SCHEMA, require_few
-from fracmg.study.reading.case_table import read_cases, require_note
+from fracmg.study.reading.case_table import read_cases, require_note, warn_of_idle_notes
 from fracmg.study.reading.cases import AxisReader, Group, count_cases, expand, require_sound_tables
 from fracmg.study.reading.fields import FIELDS, PROBLEM_KEYS, Case
 from fracmg.study.reading.kinds import Schema
-from fracmg.study.reading.questions import Questions, parse_questions
+from fracmg.study.reading.questions import Questions, parse_questions, require_inside
 from fracmg.study.reading.spectra_spec import Grid, parse_spectra
 from fracmg.support.limits import unresolved_layer
 
 MAX_STUDY_BYTES = 2**20
-MAX_TABLE_BYTES = 2**25
 LAYOUTS = ("sweep", *STUDIES)  # each shipped study has a layout of its name
 
 _FLAGS = {"estimate_errors": True, "allow_unconverged": False}
 _CASE_SOURCES = ("sweep", "sweeps", "cases")
+_CASE_TABLE_KEYS = ("table", "sheet")
 _SWEEP = {"$ref": "#/definitions/sections/sweep"}
 _TEXT = {"type": ["string", "number"]}
+
+
+def _table_schema(keys: tuple[str, ...]) -> Schema:
+    """A file, or a mapping that names it under `table`."""
+    return {
+        "type": ["string", "object"],
+        "properties": {key: {} for key in keys},
+        "required": ["table"],
+        "additionalProperties": False,
+    }
+
+
 # The top-level keys of a study file, each with its JSON Schema.
 KEYS: dict[str, Schema] = {
     "name": {"description": "the folder of the results", **_TEXT},
     "title": {"description": "the heading of the report", **_TEXT},
-    "problem": {"$ref": "#/definitions/sections/problem"},
+    "problem": {"description": "values for all cases", "type": "object"},
     "sweep": _SWEEP,
     "sweeps": {"description": "several sweeps, by name", "additionalProperties": _SWEEP},
-    "cases": {"description": "a table with a case in each row", "type": "string"},
+    "cases": {"description": "a table with a case in each row", **_table_schema(_CASE_TABLE_KEYS)},
     "parameters": {"$ref": "#/definitions/parameters"},
     "probes": {
         "description": "places at which u becomes a column",
         "anyOf": [{"type": ["array", "number"]}, RANGE_SCHEMA],
     },
-    "observations": {"description": "a table of readings, for the misfit", "type": "string"},
+    "observations": {
+        "description": "a table of readings, or a list of tables, for the misfit",
+        "anyOf": [_table_schema(OPTIONS), {"type": "array", "items": _table_schema(OPTIONS)}],
+    },
     "times": {
         "description": "at which a run in time keeps u",
         "anyOf": [{"type": ["array", "number"]}, RANGE_SCHEMA],
@@ -84,11 +99,7 @@ def load_study(location: str | Path) -> Study:
     path = Path(location)
     if str(location) in STUDIES and not path.is_file():
         path = CONFIG / f"{location}.yaml"
-    study = _parse(
-        path.name,
-        read_text(path, MAX_STUDY_BYTES),
-        lambda name: read_text(path.parent / name.replace("\\", "/"), MAX_TABLE_BYTES),
-    )
+    study = _parse(path.name, read_text(path, MAX_STUDY_BYTES), reader_in(path.parent))
     if warning := unresolved_layer(
         max((max(case["beta"], case["beta_y"] or 0) for case in study.cases), default=0)
     ):
@@ -98,15 +109,15 @@ def load_study(location: str | Path) -> Study:
 
 def restore_study(files: dict[str, str]) -> Study:
     """The study with these `Study.files`, whatever has happened to them on disk since."""
-    return _parse(*next(iter(files.items())), files.__getitem__)
+    return _parse(*next(iter(files.items())), lambda file, sheet: files[source_name(file, sheet)])
 
 
 def _parse(source: str, text: str, read_table: Reader) -> Study:
     root, files = parse_yaml(text, source), {source: text}
 
-    def read_file(name: str) -> str:
-        if name not in files:
-            files[name] = read_table(name)
+    def read_file(file: str, sheet: str) -> str:
+        if (name := source_name(file, sheet)) not in files:
+            files[name] = read_table(file, sheet)
         return files[name]
 
     for key, entry in root.value.items() if isinstance(root.value, dict) else ():
@@ -116,24 +127,27 @@ def _parse(source: str, text: str, read_table: Reader) -> Study:
     parts = root.mapping("the study", KEYS)
     name = _folder_name(parts.get("name", Entry(Path(source).stem, source)))
     reader = AxisReader(read_file)
-    groups, notes = _groups(root, parts, reader, read_file)
     dimensions = (
         int(parts["dimensions"].word("dimensions", ("1", "2"))) if "dimensions" in parts else 1
     )
+    groups, notes = _groups(root, parts, reader, read_file, dimensions)
+    questions = parse_questions(parts, dimensions, read_file)
     cases = [
         case
         for group in groups
-        for case in expand(group, reader.spellings, dimensions, "times" in parts)
+        for case in expand(group, reader.spellings, dimensions, bool(questions.times))
     ]
-    questions = parse_questions(parts, cases, dimensions, read_file)
+    require_inside(questions, parts, cases, dimensions)
     times = questions.solved_times()
     for group in groups:
-        require_sound_tables(group.axes, float(times.columns["t"][-1]) if times else None)
+        require_sound_tables(
+            group.axes, dimensions, float(times.columns["t"][-1]) if times else None
+        )
     return Study(
         name=name,
         title=parts["title"].text("title") if "title" in parts else name,
         cases=cases,
-        given=frozenset(key for group in groups for key in group.axes if key in FIELDS),
+        given=frozenset(key for group in groups for key in group.axes if key in reader.given),
         parameters=list(reader.spellings.values()),
         notes=notes,
         questions=questions,
@@ -146,14 +160,17 @@ def _parse(source: str, text: str, read_table: Reader) -> Study:
 
 
 def _groups(
-    root: Entry, parts: dict[str, Entry], reader: AxisReader, read_file: Reader
+    root: Entry, parts: dict[str, Entry], reader: AxisReader, read_file: Reader, dimensions: int
 ) -> tuple[list[Group], list[str]]:
     if sum(key in parts for key in _CASE_SOURCES) > 1:
         raise root.fault(f"give only one of {', '.join(_CASE_SOURCES)}")
     shared = reader.declared(parts["parameters"]) if "parameters" in parts else {}
     if "problem" in parts:
-        shared = reader.section("problem", parts["problem"], PROBLEM_KEYS) | shared
-    groups, notes = _rows(parts["cases"], reader, read_file) if "cases" in parts else ([], [])
+        keys = FIELDS if "cases" in parts else PROBLEM_KEYS  # a table leaves no sweep for the rest
+        shared = reader.section("problem", parts["problem"], keys) | shared
+    groups, notes = (
+        _rows(parts["cases"], reader, read_file, dimensions) if "cases" in parts else ([], [])
+    )
     swept = 0
     for label, entry in _sweeps(parts).items():
         groups.append(Group(reader.section("a sweep", entry, FIELDS), entry, label))
@@ -166,16 +183,21 @@ def _groups(
     return groups, notes
 
 
-def _rows(entry: Entry, reader: AxisReader, read_file: Reader) -> tuple[list[Group], list[str]]:
+def _rows(
+    entry: Entry, reader: AxisReader, read_file: Reader, dimensions: int
+) -> tuple[list[Group], list[str]]:
+    keys = {"table": entry}
+    if isinstance(entry.value, dict):
+        keys = entry.mapping("cases", _CASE_TABLE_KEYS, required=["table"])
+    table = keys["table"].text("cases"), keys["sheet"].text("sheet") if "sheet" in keys else ""
+    parameters = {*reader.spellings, *reader.used} - set(RESERVED)
     with entry.blamed():
-        file = entry.text("cases")
-        sheet, rows = read_cases(
-            read_file(file), file, {*reader.spellings, *reader.used} - set(RESERVED)
-        )
+        sheet, rows = read_cases(read_file(*table), source_name(*table), parameters, dimensions)
     fields = [reader.fields(row.fields) for row in rows]  # first, for the names in their formulas
     notes = [name for name in sheet.names if not reader.is_parameter(name)]
     for name in notes:
         require_note(name, sheet.place, [*reader.spellings])
+    warn_of_idle_notes(sheet, rows, notes)
     groups = []
     for axes, (place, _, others, sweep) in zip(fields, rows, strict=True):
         cells = {name: cell for name, cell in others.items() if name not in notes}

@@ -115,6 +115,8 @@ FIELDS |= {
 }
 PROBLEM_KEYS = tuple(name for name, field in FIELDS.items() if field.of_problem)
 EDGES = (*SIDES[0], *SIDES[1])
+# Also everyday names of parameters and notes: keys only on a rectangle, where a parameter wins.
+YIELDING = SIDES[1]
 
 
 def label_of(column: str) -> str:
@@ -144,7 +146,7 @@ def problem_of(case: Case, reach: Reach) -> dict[str, Any]:
         if FIELDS[name].reach <= reach and case["dimensions"] in FIELDS[name].dimensions
     ]
     used = {used for name in names if isinstance(case[name], Term) for used in case[name].names}
-    names += used.intersection(PROBLEM_KEYS)
+    names += used.intersection(PROBLEM_KEYS).difference(YIELDING)
     problem = {name: FIELDS[name].kind.argument(case[name]) for name in names}
     given = {name_in_formulas(name): value for name, value in case["parameters"].items()}
     return problem | {"parameters": {name: given[name] for name in used if name in given}}

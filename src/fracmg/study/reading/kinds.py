@@ -8,7 +8,7 @@ from typing import Any, Generic, NamedTuple
 import yaml
 
 from fracmg.coefficients.formula import parse_formula
-from fracmg.coefficients.table import KINDS
+from fracmg.coefficients.table import KINDS, TABLE_AXES
 from fracmg.files.entries import Entry, Value, infinity
 from fracmg.files.measured import Data
 from fracmg.study.reading.axes import RANGE_SCHEMA, axis
@@ -17,7 +17,8 @@ from fracmg.support.limits import require_size
 
 Schema = dict[str, Any]
 
-_TABLE_KEYS, _FLUX_KEYS = ("table", "kind", "column"), ("inflow", "transfer")
+_TABLE_KEYS, _FLUX_KEYS = ("table", "kind", "column", "axis", "sheet"), ("inflow", "transfer")
+_TABLE_WORDS = {"kind": KINDS, "axis": TABLE_AXES}
 
 
 def _unchanged(value: Any) -> Any:
@@ -59,7 +60,10 @@ class TableFile(NamedTuple):
     file: str
     column: str
     kind: str
+    axis: str = ""  # once the file has been read, only if it is not the field's usual one
+    sheet: str = ""
     data: Data | None = None  # once the file has been read
+    is_layered: bool = False  # then it ends with its last row, though it has steps
 
 
 class FluxEnd(NamedTuple):
@@ -129,10 +133,16 @@ def _term(name: str, entry: Entry) -> Term:
     if isinstance(entry.value, dict):
         parts = entry.mapping(name, _TABLE_KEYS, required=["table"])
         given = {
-            key: part.word(key, KINDS) if key == "kind" else part.text(key)
+            key: part.word(key, _TABLE_WORDS[key]) if key in _TABLE_WORDS else part.text(key)
             for key, part in parts.items()
         }
-        table = TableFile(given["table"], given.get("column", ""), given.get("kind", KINDS[0]))
+        table = TableFile(
+            given["table"],
+            given.get("column", ""),
+            given.get("kind", ""),
+            given.get("axis", ""),
+            given.get("sheet", ""),
+        )
         return Term(table, flow_text(given), place=entry.place)
     with entry.blamed():
         formula = parse_formula(name, entry.text(name), known=None)
@@ -170,7 +180,11 @@ def _plain(value: Term | FluxEnd | TableFile | float | str | None) -> object:
         return _plain(value.value)
     if isinstance(value, FluxEnd):
         return value._asdict() | {"inflow": _plain(value.inflow)}
-    return {"table": value.data, "kind": value.kind} if isinstance(value, TableFile) else value
+    if isinstance(value, TableFile):
+        return {"table": value.data, "kind": value.kind} | (
+            {"axis": value.axis} if value.axis else {}
+        )
+    return value
 
 
 def flow_text(value: Mapping[str, object]) -> str:
@@ -195,7 +209,12 @@ def _listed(numbers: tuple[float, ...]) -> str:
 
 _TABLE_SCHEMA = {
     "type": "object",
-    "properties": {"table": {"type": "string"}, "kind": {"enum": list(KINDS)}, "column": {}},
+    "properties": {
+        "table": {"type": "string"},
+        "column": {},
+        "sheet": {},
+        **{key: {"enum": list(words)} for key, words in _TABLE_WORDS.items()},
+    },
     "required": ["table"],
     "additionalProperties": False,
 }

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fracmg.files.entries import Entry, StudyError
-from fracmg.files.measured import Data, Reader, read_observations
+from fracmg.files.measured import Data
+from fracmg.files.readings import AXES, Expected, Readings, read_readings
+from fracmg.files.text import Reader
 from fracmg.problem.times import checked_times
 from fracmg.study.reading.axes import axis
 from fracmg.study.reading.fields import Case
 from fracmg.study.reading.kinds import shown_number
 from fracmg.support import checks
-from fracmg.support.arrays import Array
 
 MAX_PROBES, MAX_TIMES = 200, 10_000
 _SAME_TIME = 1e-12
@@ -21,7 +22,7 @@ Probe = tuple[float, ...]
 
 class Questions(NamedTuple):
     probes: tuple[Probe, ...] = ()
-    observations: Data | None = None
+    observations: Readings | None = None
     times: Data | None = None
 
     def probe_columns(self) -> list[str]:
@@ -38,26 +39,39 @@ class Questions(NamedTuple):
         )
 
 
-def parse_questions(
-    parts: dict[str, Entry], cases: list[Case], dimensions: int, read_file: Reader
-) -> Questions:
+def parse_questions(parts: dict[str, Entry], dimensions: int, read_file: Reader) -> Questions:
+    """A study without `times` takes those of its observations, if they have any."""
+    probes = _probes(parts["probes"], dimensions) if "probes" in parts else []
+    times = _times(parts["times"]) if "times" in parts else None
+    if not (entry := parts.get("observations")):
+        return Questions(tuple(probes), None, times)
+    names = AXES[:dimensions]
+    place = dict(zip(names, probes[0], strict=True)) if len(probes) == 1 else {}
+    readings = read_readings(entry, read_file, Expected((*names, *["t"] * bool(times)), place))
+    if "y" in readings.columns and dimensions == 1:
+        raise entry.fault(
+            "observations: there is a column y, but the study has no y; `y: null` beside "
+            "`table:` leaves it out"
+        )
+    if "t" in readings.columns:
+        _require_within(readings, "t", 0, np.inf)
+        with entry.blamed():
+            times = times or Data.of({"t": checked_times(np.unique(readings.columns["t"]))})
+    return Questions(tuple(probes), readings, times)
+
+
+def require_inside(
+    questions: Questions, parts: dict[str, Entry], cases: list[Case], dimensions: int
+) -> None:
+    """Each probe must lie in some case's domain, and each reading in those of all cases."""
     sides = {(case["domain"], case["domain_y"])[:dimensions] for case in cases}
     domains = np.array(sorted(sides)).reshape(-1, dimensions, 2)  # [domain, axis, end]
-    probes = _probes(parts["probes"], domains) if "probes" in parts else []
-    times = _times(parts["times"]) if "times" in parts else None
-    observations = None
-    if entry := parts.get("observations"):
-        names = ("x", "y")[:dimensions]
-        with entry.blamed():
-            file = entry.text("observations")
-            observations = read_observations(read_file(file), file, (*names, *["t"] * bool(times)))
-        for name, (starts, ends) in zip(names, domains.transpose(1, 2, 0), strict=True):
-            _require_inside(
-                observations, name, starts.max(initial=-np.inf), ends.min(initial=np.inf)
-            )
-        if times:
-            _require_inside(observations, "t", 0, np.inf)
-    return Questions(tuple(probes), observations, times)
+    for place in questions.probes:
+        if not ((domains[..., 0] <= place) & (place <= domains[..., 1])).all(axis=1).any():
+            raise parts["probes"].fault(f"the probe at {_shown(place)} is outside the domain")
+    if readings := questions.observations:
+        for name, (starts, ends) in zip(AXES, domains.transpose(1, 2, 0), strict=False):
+            _require_within(readings, name, starts.max(initial=-np.inf), ends.min(initial=np.inf))
 
 
 def _times(entry: Entry) -> Data:
@@ -68,9 +82,9 @@ def _times(entry: Entry) -> Data:
         return Data.of({"t": checked_times(sorted(values))})
 
 
-def _probes(entry: Entry, domains: Array) -> list[Probe]:
+def _probes(entry: Entry, dimensions: int) -> list[Probe]:
     def probe(item: Entry) -> Probe:
-        if domains.shape[1] == 1:
+        if dimensions == 1:
             return (item.number("a probe", checks.real),)
         if not isinstance(item.value, list) or len(item.value) != 2:
             raise item.fault("on a rectangle each probe is a pair, as in probes: [[0.3, 0.5]]")
@@ -79,9 +93,6 @@ def _probes(entry: Entry, domains: Array) -> list[Probe]:
     probes = axis("probes", entry, probe)
     if len(probes) > MAX_PROBES:
         raise entry.fault(f"there are more than the limit of {MAX_PROBES} probes")
-    for place in probes:
-        if not ((domains[..., 0] <= place) & (place <= domains[..., 1])).all(axis=1).any():
-            raise entry.fault(f"the probe at {_shown(place)} is outside the domain")
     return probes
 
 
@@ -89,8 +100,8 @@ def _shown(probe: Probe) -> str:
     return ", ".join(map(shown_number, probe))
 
 
-def _require_inside(observations: Data, name: str, start: float, end: float) -> None:
+def _require_within(observations: Readings, name: str, start: float, end: float) -> None:
     values = observations.columns[name]
     if (outside := (values < start) | (values > end)).any():
-        place, value = observations.places[outside.argmax()], values[outside][0]
+        place, value = observations.places[int(outside.argmax())], values[outside][0]
         raise StudyError(f"{place}: {name} = {value:g} is outside the domain [{start:g}, {end:g}]")

@@ -27,6 +27,10 @@ def study_schema() -> str:
         "type": "object",
         "properties": KEYS,
         "additionalProperties": False,
+        # Beside a table of cases there is no sweep, so `problem` takes its keys too.
+        "if": {"required": ["cases"]},
+        "then": {"properties": {"problem": {"$ref": "#/definitions/sections/sweep"}}},
+        "else": {"properties": {"problem": {"$ref": "#/definitions/sections/problem"}}},
         "definitions": {
             "range": RANGE_DEFINITION,
             "parameters": parameters,

@@ -21,8 +21,13 @@ _SERIES = ""  # not a column: under this key, a row holds all its settings excep
 
 def collect_results(study: Study, graph: TaskGraph, cache: Cache) -> pd.DataFrame:
     columns, probes = columns_of(study), study.questions.probe_columns()
+    of_fields = {
+        name: kind
+        for name, kind in columns.items()
+        if name not in (*study.parameters, *study.notes)
+    }
     rows = [
-        _given(case, columns) | _outcome(tasks, cache, probes, study.estimate_errors)
+        _given(case, of_fields) | _outcome(tasks, cache, probes, study.estimate_errors)
         for case, tasks in zip(study.cases, graph.cases, strict=True)
     ]
     _add_orders([row for row in rows if not (row.get("accuracy") or row["n_found"])])

@@ -1,5 +1,6 @@
 """The columns of results.csv, with their types."""
 
+from fracmg.coefficients.formula import name_in_formulas
 from fracmg.study.reading.definition import Study
 from fracmg.study.reading.fields import EDGES, FIELDS, refines_itself
 from fracmg.study.reading.outcomes import OUTCOMES
@@ -28,7 +29,8 @@ def columns_of(study: Study) -> dict[str, str]:
     if "accuracy" in study.given:
         columns |= sizes
     if study.dimensions == 2 and study.given.intersection(EDGES):
-        columns |= dict.fromkeys(EDGES, "str")
+        hidden = set(map(name_in_formulas, study.parameters))
+        columns |= {edge: "str" for edge in EDGES if edge not in hidden}
     for end in ("left", "right") if study.dimensions == 1 else ():
         if not all(isinstance(case[end], float) for case in study.cases):
             columns[end] = "str"

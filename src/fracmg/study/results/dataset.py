@@ -78,7 +78,7 @@ def make_dataset(
     """A full product has a dimension for each swept value; other studies have one, `case`."""
     import xarray as xr
 
-    from fracmg.study.results.swept import SweepColumns, swept
+    from fracmg.study.results.swept import SweepColumns, swept, with_numbers
 
     is_infinite = results.filter(["domain", "domain_y"]).map(lambda side: "inf" in side).any(axis=1)
     unbounded = np.flatnonzero(is_infinite & results["converged"]).tolist()
@@ -101,6 +101,7 @@ def make_dataset(
         solution = solution_of(row)
         for name, where in views.items():
             variables[name][1][row] = sampled(solution, where)
+    results = with_numbers(results)
     axes = swept(results, SweepColumns(results, parameters).all)
     variables |= {
         name: (("case",), results[name].to_numpy()) for name in _MEASURES if name in results

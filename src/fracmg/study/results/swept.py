@@ -4,8 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from fracmg.files.entries import NUMBER
 from fracmg.meshing.default import default_unknowns
-from fracmg.study.reading.fields import FIELDS, Reach
+from fracmg.study.reading.fields import FIELDS, YIELDING, Reach
+from fracmg.study.reading.kinds import BOUNDARY, COEFFICIENT, END
 
 SIZES = ("n", "n_y", "accuracy")
 
@@ -17,6 +19,8 @@ class SweepColumns:
         fields = [
             name for name, field in FIELDS.items() if field.reach < Reach.ERRORS and name in results
         ]
+        edges = set(YIELDING).difference(parameters) if "y_max" in results else set()
+        fields = [name for name in fields if name not in YIELDING or name in edges]
         self.of_problem = [*(name for name in fields if FIELDS[name].of_problem), *parameters]
         self.sizes = [name for name in SIZES if name in results]
         others = [name for name in fields if name not in (*self.of_problem, *SIZES)]
@@ -25,6 +29,17 @@ class SweepColumns:
         self.named = [name for name in (*others, *self.of_problem) if name not in numbers]
         self.of_problem.sort(key=lambda name: name not in numbers)
         self.all = [*self.numeric, *self.sizes, *self.named]
+
+
+def with_numbers(results: pd.DataFrame) -> pd.DataFrame:
+    """The results, with each coefficient that is swept over plain numbers as numbers, not text."""
+    names = [
+        name
+        for name in SweepColumns(results, ()).named
+        if FIELDS[name].kind in (COEFFICIENT, BOUNDARY, END) and results[name].nunique() > 1
+    ]
+    plain = [name for name in names if all(map(NUMBER.fullmatch, map(str, results[name].unique())))]
+    return results.astype(dict.fromkeys(plain, float))
 
 
 def swept(cases: pd.DataFrame, columns: Iterable[str]) -> list[str]:

@@ -1,0 +1,151 @@
+"""The cells of a table of readings as numbers, with its gaps, non-detects and dates."""
+
+import math
+import re
+import warnings
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from fracmg.files.dates import MOMENT, elapsed
+from fracmg.files.entries import Entry, StudyError
+from fracmg.files.headings import Roles
+from fracmg.files.measured import is_placeholder
+from fracmg.files.sheet import GAPS, Sheet, is_numeric
+from fracmg.support import checks
+from fracmg.support.arrays import Array
+
+_BELOW = re.compile(r"(?:<=?|≤)\s*(.*)")
+_NO_LIMIT = re.compile(r"<.*|n\.?d\.?|b\.?d\.?l?\.?|lo[dq]", re.IGNORECASE)
+
+
+class Rows(NamedTuple):
+    columns: dict[str, Array]  # the coordinates, u, weight and limit
+    places: list[str]
+
+
+class _Marks(NamedTuple):
+    """What stands for a missing value."""
+
+    words: frozenset[str]
+    numbers: frozenset[float]
+
+    @classmethod
+    def of(cls, entry: Entry | None) -> "_Marks":
+        items = [] if not entry else entry.value if isinstance(entry.value, list) else [entry]
+        words = {item.text("missing").lower() for item in items if item.value}
+        numbers = {item.number("missing", checks.real) for item in items if item.is_number()}
+        return cls(GAPS | {word for word in words if not is_numeric(word)}, frozenset(numbers))
+
+
+def rows_of(sheet: Sheet, roles: Roles, options: Mapping[str, Entry]) -> Rows:
+    """The rows that are complete. The others are counted in a warning."""
+    marks, places = _Marks.of(options.get("missing")), [place for place, _ in sheet.rows]
+    columns = {"limit": np.zeros(len(places))}
+    is_early = np.zeros(len(places), bool)
+    for role, names in roles.items():
+        if not isinstance(names, list):
+            columns[role] = np.full(len(places), names)
+            continue
+        parts = ([row.get(name, "") for name in names] for _, row in sheet.rows)
+        cells = [
+            "" if any(cell.lower() in marks.words for cell in part) else _joined(part)
+            for part in parts
+        ]
+        if role == "t" and (
+            options.keys() & {"start", "unit"} or any(map(MOMENT.fullmatch, cells))
+        ):
+            columns["t"] = _times(sheet, cells, options)
+            is_early = columns["t"] < 0
+            continue
+        if role == "u":
+            cells, columns["limit"] = _without_limits(cells, places)
+        values = [
+            sheet.number(place, names[0], cell) if cell else math.nan
+            for place, cell in zip(places, cells, strict=True)
+        ]
+        # A mark such as 0 is meant for the readings, and not for their places and times.
+        gaps = [gap for gap in marks.numbers if role not in ("x", "y", "t") or is_placeholder(gap)]
+        columns[role] = np.where(np.isin(values, gaps), np.nan, values)
+    if "sigma" in columns:  # a laboratory gives none for a non-detect
+        is_open = (columns["limit"] == 1) & np.isnan(columns["sigma"])
+        columns["sigma"][is_open] = columns["u"][is_open]
+    is_gap = np.isnan(list(columns.values())).any(axis=0)
+    is_early &= ~is_gap
+    for skipped, cause in ((is_gap, "with a missing value"), (is_early, "from before the start")):
+        if skipped.any():
+            warnings.warn(
+                f"{places[skipped.argmax()]}: skipped {skipped.sum()} of {len(places)} readings "
+                f"{cause}, of which this is the first",
+                stacklevel=2,
+            )
+    if not (kept := np.flatnonzero(~(is_gap | is_early))).size:
+        raise StudyError(f"{sheet.place}: no reading is left")
+    rows = Rows({name: values[kept] for name, values in columns.items()}, [places[k] for k in kept])
+    _warn_of_placeholders(rows)
+    return _weighted(rows)
+
+
+def _joined(cells: list[str]) -> str:
+    """A date and its clock time. A workbook's date has a midnight of its own."""
+    return " ".join([*(cell.removesuffix(" 00:00:00") for cell in cells[:-1]), cells[-1]])
+
+
+def _without_limits(cells: list[str], places: list[str]) -> tuple[list[str], Array]:
+    """The cells with each `<0.01` as 0.01, and 1 where there was such a one."""
+    below = [match[1] if (match := _BELOW.fullmatch(cell)) else "" for cell in cells]
+    for place, cell, limit in zip(places, cells, below, strict=True):
+        if _NO_LIMIT.fullmatch(cell) and not is_numeric(limit):
+            raise StudyError(
+                f"{place}: {cell[:60]!r} has no detection limit; write it as in <0.01, or skip "
+                f"such readings with `missing: {cell[:60]}`"
+            )
+    numbers = [limit or cell for limit, cell in zip(below, cells, strict=True)]
+    return numbers, np.array(list(map(bool, below)), float)
+
+
+def _times(sheet: Sheet, cells: list[str], options: Mapping[str, Entry]) -> Array:
+    filled = [k for k, cell in enumerate(cells) if cell]
+    entries = [Entry(cells[k], sheet.rows[k][0]) for k in filled]
+    dated = next((entry for entry in entries if MOMENT.fullmatch(entry.text("t"))), None)
+    if not dated:
+        raise StudyError(f"{sheet.place}: start and unit are for dates, but t holds none")
+    if not options.keys() >= {"start", "unit"}:
+        raise dated.fault(
+            f"t is a date or a clock time, so the table needs the moment of t = 0 and a unit, as "
+            f"in {{table: ..., start: '{dated.value}', unit: h}}"
+        )
+    times = np.full(len(cells), np.nan)
+    times[filled] = elapsed(entries, options["start"], options["unit"])
+    return times
+
+
+def _warn_of_placeholders(rows: Rows) -> None:
+    for name, values in rows.columns.items():
+        for place, value in zip(rows.places, values.tolist(), strict=True):
+            if (value < -99 or name == "u") and is_placeholder(value):
+                warnings.warn(
+                    f"{place}: {name} = {value:g} is taken as it stands; if it marks a gap, write "
+                    f"`missing: {value:g}` beside `table:`",
+                    stacklevel=2,
+                )
+                return
+
+
+def _weighted(rows: Rows) -> Rows:
+    columns = dict(rows.columns)
+    if (sigma := columns.pop("sigma", None)) is not None:
+        with np.errstate(all="ignore"):
+            columns["weight"] = sigma**-2
+        if (bad := (sigma <= 0) | np.isinf(columns["weight"])).any():
+            raise StudyError(
+                f"{rows.places[bad.argmax()]}: sigma must be positive, got {sigma[bad][0]:g}; "
+                "`sigma: null` beside `table:` leaves the column out"
+            )
+    weights = columns.setdefault("weight", np.ones(len(rows.places)))
+    if weights.min() < 0 or weights.max() == 0:
+        raise StudyError(
+            f"{rows.places[weights.argmin()]}: weight must be positive, or 0 for some rows"
+        )
+    return Rows(columns, rows.places)
