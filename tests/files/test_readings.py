@@ -43,6 +43,7 @@ def lists(readings):
         ("id,x,t,u\n#1,5,1,0.5\n#2,5,2,0.25", {}),
         ("0.0e+00;1.0e+00;2.0e+00\n5.0e+00;5.0e-01;2.5e-01", {"rows": "x", "columns": "t"}),
         ("Plume\n,day 1,2 d\n5,0.5,0.25", {"rows": "x", "columns": "t"}),
+        ('x,1,2\n5,"0,5","0,25"', {"rows": "x", "columns": "t"}),
         ("t,Bridge (5 km)\n1,0.5\n2,0.25", {"rows": "t", "columns": "x"}),
         ("x,t,u\n5,10:30,0.5\n5,11:30,0.25", {"start": "9:30", "unit": "h"}),
         ("x,t,u\n5,12:30 PM,0.5\n5,1:30 PM,0.25", {"start": "11:30", "unit": "h"}),
@@ -95,12 +96,13 @@ def test_a_standard_deviation_gives_the_weights(read, name):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("x,elapsed (h),u,T (°C)\n5,1,2,9", {}, r"t may be .*r.csv, t: elapsed \(h\)}"),
+        ("x,elapsed (h),u,T (°C)\n5,1,2,9", {}, r"t may be .*r.csv\"?, t: elapsed \(h\)}"),
         ("x,Br,Cl\n5,1,2", {}, "columns are: x, Br, Cl.*u: Br}"),
         ("t,u\n1,2", {}, "need a column x.*or give a number"),
         ("x,u\n1,2", {"t": "Elapsed"}, "'Elapsed' does not name one column"),
         ("0;1;2\n5;0.5;0.25", {}, "rows: x, columns: t"),
         ("t,W1,W2\n1,2,3", {"rows": "t", "columns": "x"}, "'W1' is not a value of x"),
+        ("x,,2\n5,1,2\n6,3,4", {"rows": "x", "columns": "t"}, "column without a name"),
         ("t,5 m,1 km\n1,2,3", {}, "mix the units"),
         ("x,u\n1,2\n2,ND", {}, "line 3: 'ND' has no detection limit"),
         ("x,u\n1,2\n2,#DIV/0!", {}, "cell B3 holds a spreadsheet's error"),
@@ -141,7 +143,7 @@ def test_arrays_and_frames():
     u = np.append(np.random.default_rng(1).random(9), np.nan)
     with pytest.warns(UserWarning, match="row 9: skipped 1 of 10"):
         assert readings_of({"x": 1, "u": u}).columns["u"].tolist() == u[:9].tolist()
-    with pytest.raises(ValueError, match="only one of .* has sigma"):
+    with pytest.raises(ValueError, match=r"only one of .* has sigma"):
         readings_of([frame, frame.assign(sigma=1)])
     with pytest.raises(ValueError, match="differ in their shapes"):
         readings_of({"x": [1, 2], "u": [1, 2, 3]})

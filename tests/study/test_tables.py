@@ -1,12 +1,10 @@
 """Tables of coefficients, readings and cases within a study, computed without Snakemake."""
 
-import io
 import json
 
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from numpy.testing import assert_allclose
 
 from fracmg import Flux, Problem, Problem2D, Table, evolve, solve
@@ -17,6 +15,7 @@ from fracmg.study.computing.cache import Cache
 from fracmg.study.computing.tasks import TaskGraph, describe, restore_tasks
 from fracmg.study.reading.definition import restore_study
 from fracmg.study.results.aggregate import collect_results
+from fracmg.study.results.dataset import make_dataset
 
 CLOSED = "beta: 0.3, n: 15, left: {inflow: 0}, right: {inflow: 0}"
 
@@ -85,6 +84,7 @@ def test_a_table_along_an_edge():
         ("source", "t,source\n0,1\n1,2", "runs over t, so the study needs times"),
         ("diffusivity", "time (h),K\n0,1\n1,2", "runs over t, but here diffusivity"),
         ("diffusivity", "y,K\n0,1\n1,2", "runs over y.*`axis: x`"),
+        ("diffusivity", "top,bottom\n0,0.4\n0.4,1", "needs the columns"),
         ("diffusivity", "top,bottom,K\n0,0.4,1\n0.5,1,2", "line 3: .*leave a gap"),
         ("diffusivity", "top,bottom,K\n0,0.4,1\n0.4,0.9,2", "too short"),
     ],
@@ -115,8 +115,8 @@ def test_a_date_beside_steady_readings_stays_a_note():
 def test_coefficients_swept_over_numbers_are_numbers(run):
     text = "sweep: {beta: 0.5, n: 7, source: 1, diffusivity: [2, 10]}\nobservations: k.csv"
     finished = run(text, "x,u\n0.5,0.1")
-    ((_, content),) = STEPS["dataset"](finished.study, finished.graph, finished.cache)
-    assert xr.load_dataset(io.BytesIO(content))["diffusivity"].values.tolist() == [2, 10]
+    dataset = make_dataset(finished.results, [], 1, finished.study.questions, finished.solution)
+    assert dataset["diffusivity"].values.tolist() == [2, 10]
     assert "misfit_map" in [plot.name for plot in answer_plots(finished)]
 
 

@@ -1,5 +1,6 @@
 """Finding the header of a table and its delimiter, below any titles and comments."""
 
+import csv
 import re
 from collections.abc import Callable
 from itertools import islice
@@ -50,6 +51,8 @@ def named_header(text: str, is_known: Callable[[str], bool], of_numbers: bool) -
     if first is None:
         return best
     names = [k for k in wide if k < first and not counts[k]]
+    if best and best.line == first and is_known(rows[first][0]):  # as in t,10,20
+        return Header(first, delimiter)
     if not names:  # a line above that has a number is a faulty row, not a header or a title
         return Header(wide[0], delimiter, has_names=False)
     if best and best.line in names and len(rows[best.line]) >= len(rows[first]):
@@ -71,7 +74,9 @@ def wide_header(text: str) -> Header | None:
     )
     for k, (line, row) in enumerate(zip(lines, rows, strict=True)):
         is_comment = line.startswith("#") and not all(map(_is_value, row[1:]))
-        if filled[k] >= width - (delimiter == " " and line[:1].isspace()) and not is_comment:
+        # A header that lacks a heading must be refused, and not passed over as a title.
+        is_wide = filled[k] >= width or (len(row) >= width and any(map(_is_value, row[1:])))
+        if is_wide and not is_comment:
             return Header(k, delimiter)
     return None
 
@@ -85,7 +90,10 @@ def _top(text: str) -> list[str]:
 def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return spaced_cells(line)
-    return [cell.strip("\"' ") for cell in line.split(delimiter)]
+    cells = line.split(delimiter)
+    if '"' in line and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip("\"' ") for cell in cells]
 
 
 def _is_value(cell: str) -> bool:

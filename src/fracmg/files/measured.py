@@ -96,11 +96,11 @@ def _place_columns(keys: dict[str, str], along: str, width: int) -> list[str]:
     if expected := [heading for heading, key in keys.items() if key == along]:
         exact = [heading for heading in expected if column_key(heading) == along] or expected
         return exact if len(exact) == 1 else []
-    if width == 2:
-        return list(keys)[:1]
     for pair in _LAYER_ENDS:
         if len(ends := [heading for heading, key in keys.items() if key in pair]) == 2:
             return ends
+    if width == 2:
+        return list(keys)[:1]
     axes = [heading for heading, key in keys.items() if key in _AXIS_NAMES]
     return axes if len(axes) == 1 else []
 

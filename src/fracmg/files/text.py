@@ -19,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # What word processors and spreadsheets put in place of plain characters, or add unseen.
-_WIDE = {0xFEE0 + ord(character): character for character in "0123456789.+-"}
+_WIDE = {0xFEE0 + ord(character): character for character in "0123456789.+-()[]<"}
 _TYPOGRAPHY = _WIDE | str.maketrans(
     {"\xa0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None}
 )
