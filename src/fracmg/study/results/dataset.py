@@ -101,8 +101,8 @@ def make_dataset(
         solution = solution_of(row)
         for name, where in views.items():
             variables[name][1][row] = sampled(solution, where)
-    results = with_numbers(results)
     axes = swept(results, SweepColumns(results, parameters).all)
+    results = with_numbers(results)  # only now, since programs may rely on the order of the axes
     variables |= {
         name: (("case",), results[name].to_numpy()) for name in _MEASURES if name in results
     }
