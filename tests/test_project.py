@@ -24,6 +24,7 @@ LAYERS = [
     "solving",
     "analysis",
     "files",
+    "fitting",
     "study",
     "report",
     "paper",

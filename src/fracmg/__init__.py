@@ -5,6 +5,8 @@ The public interface is `__all__` here, in `fracmg.gallery`, `fracmg.analysis` a
 
 from fracmg import gallery
 from fracmg.coefficients.table import Table
+from fracmg.fitting.driver import fit
+from fracmg.fitting.result import Fit
 from fracmg.linear.interface import Multigrid
 from fracmg.linear.outcome import ConvergenceError
 from fracmg.meshing.mesh import Mesh
@@ -21,6 +23,7 @@ from fracmg.version import __version__
 __all__ = [
     "ConvergenceError",
     "Evolution",
+    "Fit",
     "Flux",
     "Mesh",
     "Multigrid",
@@ -34,6 +37,7 @@ __all__ = [
     "__version__",
     "assemble",
     "evolve",
+    "fit",
     "gallery",
     "solve",
 ]
