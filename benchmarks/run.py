@@ -24,6 +24,8 @@ BENCHMARKS = {
     "plane-iterations": "plane.iterations",
     "circulant": "plane.circulant",
     "plane-precision": "plane.work_precision",
+    "fit-speed": "fits.speed",
+    "fit-coverage": "fits.coverage",
     "paper": "studies.paper",
     "sweep": "studies.sweep",
 }

@@ -80,9 +80,9 @@ def about_residuals(
         is_faint = (model < _RESOLVED * residuals.floor) & ~residuals.is_limit
         if is_faint.any():
             yield (
-                f"at {is_faint.sum()} of the readings the model is zero or too small to compute, so "
-                "its logarithm is cut off there and biases the values; use poisson residuals, or "
-                "add the background to the model"
+                f"at {is_faint.sum()} of the readings the model is zero or too small to compute, "
+                "so its logarithm is cut off there and biases the values; use poisson residuals, "
+                "or add the background to the model"
             )
     if not is_exact:
         yield from _serial_correlation(residuals, statistics.residuals)

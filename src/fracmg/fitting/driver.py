@@ -226,8 +226,9 @@ def _refined(search: Search, run: _FullRun, is_settled: bool) -> _Check:
             break
         search.descend()
         check = _checked(search, run := finer)
-    finer = is_settled and not is_free and check.solution.converged and run.finer(check.solution)
-    return check._replace(move=check.move + _checked(search, finer).move) if finer else check
+    if is_settled and not is_free and (finer := run.finer(check.solution)):
+        return check._replace(move=check.move + _checked(search, finer).move)
+    return check
 
 
 @np.errstate(all="ignore")

@@ -73,6 +73,8 @@ class Search:
 
         origin, units = self.point.coordinates, self._steps / _CHANGE
         size = self.residuals.size(self.residuals.transformed(self.residuals.u))
+        # A model that is still far too small gains little at first, and must not stop for that.
+        share = min(self.residuals.size(self.point.transformed) / size, 1)
         lower, upper = self.unknowns.bounds
         trial = origin, self.point.transformed
 
@@ -98,7 +100,7 @@ class Search:
                 np.ones(origin.size),
                 jacobian_at,
                 [1 + (bound - origin) / units for bound in (lower, upper)],
-                ftol=_GAIN / self.defect.size,
+                ftol=max(share * _GAIN / self.defect.size, _STILL**3),
                 xtol=_STILL,
                 gtol=_STILL**3,
                 max_nfev=_ITERATIONS,

@@ -66,8 +66,11 @@ class Unknowns:
     def _checked(self, name: str, bounds: object) -> tuple[float, float, float]:
         """The start and the bounds, narrowed to what the equation allows."""
         field, axis = self._places.get(name, ("", None))
-        start = getattr(self._problem, field) if field else (self._problem.parameters or {})[name]
-        start = start if axis is None else start[axis]
+        if not field:
+            start = (self._problem.parameters or {})[name]
+        else:
+            given = getattr(self._problem, field)
+            start = given if axis is None else given[axis]
         if not isinstance(start, numbers.Real):
             raise ValueError(
                 f"{name} can be fitted only if it is a number; write it as a formula with "
