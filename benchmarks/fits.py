@@ -48,15 +48,19 @@ def around_evolve() -> None:
 
 
 def coverage(sets: int = _SETS) -> None:
-    """v, K and the mass from two stations, for many draws of the noise."""
+    """v, K and the mass from two stations, for many draws of the noise.
+
+    K is eight times the river's, since a wider plume is quicker to solve for.
+    """
     names = ["velocity", "diffusivity", "mass"]
-    start, covered, moves = river(TRUTH | {name: START[name] for name in names}), [], []
+    truth, covered, moves = TRUTH | {"diffusivity": 8 * TRUTH["diffusivity"]}, [], []
+    start = river(truth | {name: truth[name] * START[name] / TRUTH[name] for name in names})
     warnings.simplefilter("ignore")
     for seed in range(sets):
-        given = readings(seed, TWO_STATIONS)
+        given = readings(seed, TWO_STATIONS, truth)
         result = fracmg.fit(start, given, {name: FREE[name] for name in names})
-        values, errors = closed_form_fit(given, names)
-        covered.append([low <= TRUTH[k] <= high for k, (low, high) in result.intervals.items()])
+        values, errors = closed_form_fit(given, names, truth)
+        covered.append([low <= truth[k] <= high for k, (low, high) in result.intervals.items()])
         moves.append(np.abs([*result.values.values()] - values) / errors)
     for name, share in zip(names, 100 * np.mean(covered, axis=0), strict=True):
         at_least(f"{name}: % covered", share, 91)
@@ -81,17 +85,19 @@ def closed_form(values: Values, x: Array, t: Array) -> Array:
     return values["mass"] * integral / (np.pi * width)
 
 
-def readings(seed: int, stations: dict[float, Array]) -> Readings:
+def readings(seed: int, stations: dict[float, Array], truth: Values = TRUTH) -> Readings:
     """Noisy ones, at the given times of each station."""
     x = np.concatenate([np.full(times.size, place) for place, times in stations.items()])
     t = np.concatenate(list(stations.values()))
-    u = closed_form(TRUTH, x, t)
+    u = closed_form(truth, x, t)
     return {"x": x, "t": t, "u": np.random.default_rng(seed).normal(u, _NOISE * u.max())}
 
 
-def closed_form_fit(given: Readings, names: list[str]) -> tuple[Array, Array]:
+def closed_form_fit(
+    given: Readings, names: list[str], start: Values = TRUTH
+) -> tuple[Array, Array]:
     """The values and their standard errors."""
-    return _least_squares(closed_form, given, TRUTH, names, 1e-7)
+    return _least_squares(closed_form, given, start, names, 1e-7)
 
 
 def _least_squares(

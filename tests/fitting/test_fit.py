@@ -133,7 +133,7 @@ def test_two_layers_behind_a_measured_inlet():
     def column(**layers):
         inlet = Table(np.linspace(0, 10, 21), np.exp(-(np.linspace(-3, 7, 21) ** 2)))
         k = "where(x < 3, near, far)"
-        return Problem(0.3, 0.5, 0, k, inlet, Outflow(), (0, 6), velocity=1, parameters=layers)
+        return Problem(0.3, 0, 0, k, inlet, Outflow(), (0, 6), velocity=1, parameters=layers)
 
     x, t = map(np.ravel, np.meshgrid([1.5, 4.5], np.linspace(1, 10, 19)))
     u = evolve(column(near=0.2, far=0.6), np.unique(t), 4095)(x, t) + 0.003 * NOISE[:38]
