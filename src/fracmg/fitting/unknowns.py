@@ -48,16 +48,18 @@ class Unknowns:
         return np.where(self.is_logarithm, self.values(coordinates), 1)
 
     def problem(self, coordinates: Array) -> AnyProblem:
-        problem = self._problem
+        """With these values in place of its own."""
+        problem, changes = self._problem, {}
+        parameters = dict(problem.parameters or {})
         for name, value in zip(self.names, self.values(coordinates).tolist(), strict=True):
-            field, axis = self._places.get(name, ("parameters", None))
-            new: object = value
-            if field == "parameters":
-                new = {**(problem.parameters or {}), name: value}
-            elif axis is not None:
-                new = [value if k == axis else old for k, old in enumerate(getattr(problem, field))]
-            problem = replace(problem, **{field: new})  # type: ignore[arg-type]
-        return problem
+            field, axis = self._places.get(name, ("", None))
+            if not field:
+                parameters[name] = value
+            elif axis is None:
+                changes[field] = value
+            else:
+                changes.setdefault(field, list(getattr(problem, field)))[axis] = value
+        return replace(problem, parameters=parameters, **changes)
 
     def _coordinates(self, values: Array) -> Array:
         with np.errstate(all="ignore"):
