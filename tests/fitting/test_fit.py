@@ -82,6 +82,7 @@ def test_a_non_detect_counts_only_where_the_model_exceeds_it():
     plain = fit(ROD, {"x": X, "u": u}, ROD_FREE)
     above = fit(ROD, {"x": [*X, 0.5], "u": [*u, "<5"]}, ROD_FREE)
     assert_agrees(above, plain.values.values(), plain.errors.values())
+    assert (above.aic, above.misfit) == pytest.approx((plain.aic, plain.misfit), rel=1e-3)
     below, _ = doubted(ROD, {"x": [*X, 0.5], "u": [*u, "<0.5"]}, ROD_FREE)
     assert below.values["f"] < plain.values["f"] - 0.3
 
@@ -247,3 +248,45 @@ def test_bad_input_is_named(changes, words):
     arguments = {"problem": ROD, "readings": {"x": X, "u": ROD_U}, "free": ROD_FREE} | changes
     with pytest.raises(ValueError, match=words):
         fit(**arguments)
+
+
+@pytest.mark.parametrize("datum", [0, 350, 1e5])
+@pytest.mark.parametrize("start", [1e-4, 1])
+@pytest.mark.parametrize("name", ["k", "diffusivity"])
+def test_a_datum_and_a_far_start_change_nothing(datum, start, name):
+    def heads(x, k):
+        return datum - 2e-3 * x + 5e-9 / (2 * k) * x * (1000 - x)
+
+    u = heads(1000 * X, 1e-3) + 0.01 * NOISE[:19]
+    k, parameters = ("k", {"k": start}) if name == "k" else (start, None)
+    aquifer = Problem(0, 0.5, 5e-9, k, datum, datum - 2, (0, 1000), parameters=parameters)
+    result = fit(aquifer, {"x": 1000 * X, "u": u}, {name: POSITIVE})
+    values, covariance = curve_fit(heads, 1000 * X, u, [1e-3], epsfcn=1e-10)
+    assert_agrees(result, values, np.sqrt(np.diag(covariance)))
+
+
+@pytest.mark.parametrize(("x", "f"), [(0.5, 2), (X, 0)])
+def test_readings_that_are_level_are_not_missed(x, f):
+    u = f * x * (1 - x) / 2 + 0.003 * NOISE[:19]
+    assert_covers(fit(ROD, {"x": x, "u": u}, {"f": ANY}), {"f": f})
+
+
+def test_exact_zeros_and_relative_weights_are_warned_of():
+    u = ROD_U + 0.01 * NOISE[:19]
+    padded = {"x": np.append(X, np.zeros(40)), "u": np.append(u, np.zeros(40))}
+    assert "scatter far more" in doubted(ROD, padded, ROD_FREE)[1]
+    assert "of what sigma says" in doubted(ROD, {"x": X, "u": u, "weight": 1}, ROD_FREE)[1]
+
+
+@pytest.mark.wide
+def test_logarithms_far_into_the_tails():
+    def logarithm(t, v, k):
+        return -((4 - v * t) ** 2) / (4 * k * t) - np.log(4 * np.pi * k * t) / 2
+
+    t = np.linspace(1, 15, 40)
+    u = np.exp(logarithm(t, 1, 0.2) + 0.05 * NOISE[:40])
+    start = Problem(0, diffusivity=0.3, velocity=0.9, initial="delta(x)", domain=LINE)
+    free = {"velocity": ANY, "diffusivity": POSITIVE}
+    result = fit(start, {"x": 4, "t": t, "u": u}, free, residuals="log")
+    values, covariance = curve_fit(logarithm, t, np.log(u), [1, 0.2])
+    assert_agrees(result, values, np.sqrt(np.diag(covariance)))

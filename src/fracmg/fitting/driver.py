@@ -149,7 +149,7 @@ def _descend(search: Search) -> bool:
     for _ in range(_MESHES):
         before, is_reached = search.point.transformed, search.descend()
         change = np.linalg.norm(search.point.transformed - before)
-        if is_reached and not search.floor and change <= _SAME_MESH * search.residuals.size(before):
+        if is_reached and not search.floor and change <= _SAME_MESH * search.size:
             return True
         r = search.residuals_of(search.point.transformed)
         if is_reached and doubts.is_missed(search.residuals, r, search.floor):
@@ -194,27 +194,27 @@ class _Check(NamedTuple):
     is_exact: bool  # whether the readings agree with the model as closely as it is computed
 
 
-def _checked(search: Search, run: _FullRun) -> _Check:
+def _checked(search: Search, run: _FullRun, may_refine: bool) -> _Check:
     """This makes the run's difference from the small mesh the search's new defect."""
-    point, residuals = search.point, search.residuals
-    solution, warning = run(search.unknowns.problem(point.coordinates))
-    model, before = sampled(solution, residuals.columns), search.residuals_of(point.transformed)
+    at, residuals, refinements = search.point.coordinates, search.residuals, search.refinements
+    solution, warning = run(search.unknowns.problem(at))
+    model = sampled(solution, residuals.columns)
+    before = search.residuals_of(search.point.transformed)
     if np.isfinite(model).all():
-        search.defect = residuals.transformed(model, search.floor) - point.transformed
-    r = search.residuals_of(point.transformed)
-    statistics = Statistics(
-        r, search.jacobian(), ~residuals.is_limit | (r > 0), residuals.has_sigma
-    )
-    size = residuals.size(point.transformed)
-    sides = doubts.sides_reached(search.unknowns, point.coordinates, statistics, size)
+        search.correct(model, may_refine)
+    r = search.residuals_of(search.point.transformed)
+    statistics = Statistics(r, search.jacobian(), residuals.is_limit, residuals.has_sigma)
+    sides = doubts.sides_reached(search.unknowns, at, statistics, search.size)
+    if search.refinements > refinements:  # a better Jacobian moves the minimum too
+        before = np.zeros_like(r)
     move, rest = (statistics.step(each, sides == 0) for each in (r - before, before))
-    is_exact = bool(np.linalg.norm(r) < TOLERANCE["y" in residuals.columns] * size / 3)
+    is_exact = bool(np.linalg.norm(r) < TOLERANCE["y" in residuals.columns] * search.size / 3)
     return _Check(solution, warning, model, statistics, sides, move, rest, is_exact)
 
 
 def _refined(search: Search, run: _FullRun, is_settled: bool) -> _Check:
     """The last full run. If the user has set its size, a finer one only measures the move."""
-    is_free, check = run.n is None and run.accuracy is None, _checked(search, run)
+    is_free, check = run.n is None and run.accuracy is None, _checked(search, run, is_settled)
     for count in range(1, _FULL_RUNS):
         if (
             not (is_settled and check.solution.converged)
@@ -225,9 +225,9 @@ def _refined(search: Search, run: _FullRun, is_settled: bool) -> _Check:
         if finer is None or (count > 1 and check.is_exact and not search.residuals.has_sigma):
             break
         search.descend()
-        check = _checked(search, run := finer)
+        check = _checked(search, run := finer, may_refine=True)
     if is_settled and not is_free and (finer := run.finer(check.solution)):
-        return check._replace(move=check.move + _checked(search, finer).move)
+        return check._replace(move=check.move + _checked(search, finer, may_refine=False).move)
     return check
 
 
@@ -251,8 +251,7 @@ def _concluded(search: Search, check: _Check, readings: Readings, is_settled: bo
             f"a finer mesh moves {name} by {moved:.2g} of its standard error; give a larger n, "
             "or a smaller accuracy"
         )
-    size = residuals.size(search.point.transformed)
-    said += doubts.about_values(unknowns, at, statistics, check.sides, size)
+    said += doubts.about_values(unknowns, at, statistics, check.sides, search.size)
     if not cause:
         said += doubts.about_residuals(residuals, statistics, check.model, check.is_exact)
     values, errors = unknowns.values(at), errors * unknowns.slopes(at)

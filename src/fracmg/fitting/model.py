@@ -35,14 +35,20 @@ _BETWEEN_TIMES = 5e-3  # of the model's range: the error that interpolation in t
 
 
 class Model:
-    """For problems near `problem`. `where` holds the readings' x, and perhaps y and t."""
+    """For problems near `problem`. `where` holds the readings' x, and perhaps y and t.
 
-    def __init__(self, problem: AnyProblem, where: Mapping[str, Array], settings: Settings) -> None:
+    Its mesh has its cells doubled so many times as `refinements` says. `spread` is the range of
+    the solution that was found last.
+    """
+
+    def __init__(
+        self, problem: AnyProblem, where: Mapping[str, Array], settings: Settings, refinements: int
+    ) -> None:
         self._where, self._settings = where, settings
         every = self._times = np.unique(where["t"]) if "t" in where else None
         if every is not None:
             self._times = every[thinned(every.size, _FEWEST_TIMES)]
-        self._meshes = _adapted(self._equation(problem, ()), settings)
+        self._meshes = _adapted(self._equation(problem, ()), settings, refinements)
         self._spans = [mesh.span for mesh in self._meshes]
         self._features = _features_of(self._equation(problem, self._spans))
         if every is not None and every.size > _FEWEST_TIMES:
@@ -60,6 +66,7 @@ class Model:
     def __call__(self, problem: AnyProblem) -> Array:
         """u at the readings. It raises `ValueError` or `ConvergenceError` as a solve does."""
         result = self._solved(problem)
+        self.spread = float(np.ptp(result.u))
         if isinstance(result, Evolution) and result.times.size > 1:
             u = _between(result, result.times, self._where)
         else:
@@ -83,13 +90,14 @@ class Model:
         return result
 
 
-def _adapted(equation: Equation, settings: Settings) -> tuple[Mesh, ...]:
+def _adapted(equation: Equation, settings: Settings, refinements: int) -> tuple[Mesh, ...]:
     """The smallest meshes on which the solution is roughly right."""
     kind = len(equation.axes) - 1
+    tried = [(size + 1) * 2**refinements - 1 for size in _SIZES[kind]]
     if equation.is_pure_diffusion:
-        return (sufficient_mesh(equation, _SIZES[kind][0], _SIZES[kind][-1]),)
-    family = Family(equation, settings, [_SIZES[kind][-1] // CELLS_OF_A_PIECE] * (kind + 1))
-    for size in _SIZES[kind]:
+        return (sufficient_mesh(equation, tried[0], tried[-1]),)
+    family = Family(equation, settings, [tried[-1] // CELLS_OF_A_PIECE] * (kind + 1))
+    for size in tried:
         sizes = [size] * (kind + 1)
         if not equation.is_diffusion:
             sizes = [max(size, mesh.n) for mesh in family.pilot(sizes).meshes]

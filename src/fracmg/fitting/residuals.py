@@ -54,16 +54,25 @@ class Residuals:
     def __call__(self, model: Array) -> Array:
         return self.of_transformed(self.transformed(model))
 
-    def size(self, transformed: Array) -> float:
-        """The norm of a change in s g(m) that would alter the model entirely."""
+    def size(self, transformed: Array, spread: float) -> float:
+        """The norm of a change in s g(m) that would alter the model entirely.
+
+        `spread` is the range of the model's solution. A datum, or a background, is no part of it.
+        """
+        level = _norm(self.scales * self.u) / _norm(self.scales)
+        varying = max(spread, float(np.ptp(self.u))) or level or 1.0
         if self.kind == "log":
-            return _norm(self.scales)
-        return _norm(transformed) or _norm(self.scales * self.u) or 1.0
+            return _norm(self.scales) * min(varying / level, 1)
+        whole = _norm(transformed) or _norm(self.scales * self.u) or np.inf
+        return min(whole, varying * _norm(self.scales))
 
     def misfit(self, model: Array) -> float:
-        """The root mean square of the residuals, as a weighted mean if σ is given."""
+        """The root mean square of the residuals, as a weighted mean if σ is given.
+
+        The mean is over the detects, so that non-detects that the model respects change nothing.
+        """
         weights = self.scales if self.has_sigma else np.ones(self.u.size)
-        return _norm(self(model)) / _norm(weights)
+        return _norm(self(model)) / (_norm(weights[~self.is_limit]) or _norm(weights))
 
     def note(self) -> str:
         """On the readings that were skipped, if any were."""

@@ -28,6 +28,8 @@ _ITERATIONS = 20  # on one mesh, before it is adapted again
 _STILL = 1e-5  # of a unit: a move that ends the search
 _SAME_SLOPES = 3e-3  # of a unit: a move after which the Jacobian still serves
 _TIME_TOLERANCE = 1e-5, 1e-6  # for plain residuals, and for those that stress small values
+_ROUGH = 0.015  # of the model: a larger defect means that the Jacobian is off by several per cent
+_REFINEMENTS = 2, 1  # of the small mesh to cure that: on a line, and on a rectangle
 _GAIN = 1e-3  # in χ², per unit of variance: a move by a thirtieth of a standard error
 
 
@@ -57,24 +59,48 @@ class Search:
         sizes = np.where(self._is_natural, 1, np.abs(unknowns.start))
         self._steps = _CHANGE * np.minimum(np.where(sizes > 0, sizes, 1), self._widths)
         self.failure = ""  # why the last trial that could not be solved failed
+        self.refinements = 0
         self.adapt(unknowns.start)
 
     def adapt(self, coordinates: Array) -> None:
         """Go to these coordinates, with a mesh for them and no defect."""
         problem = self.unknowns.problem(coordinates)
-        self._model = Model(problem, self.residuals.columns, self._settings)
+        self._model = Model(problem, self.residuals.columns, self._settings, self.refinements)
         transformed = self.residuals.transformed(self._model(problem), self.floor)
-        self.defect = np.zeros_like(transformed)
+        self.defect, self._spread = np.zeros_like(transformed), self._model.spread
         self.point = self._linearised(coordinates, transformed)
+
+    @property
+    def size(self) -> float:
+        """The norm of a change of the residuals that would alter the model entirely."""
+        return self.residuals.size(self.point.transformed, self._spread)
+
+    def correct(self, model: Array, may_refine: bool) -> None:
+        """Take the defect from a full run's `model` here, and refine the mesh if it is large."""
+        full = self.residuals.transformed(model, self.floor)
+        self.defect = full - self.point.transformed
+        while (
+            may_refine
+            and self.refinements < _REFINEMENTS["y" in self.residuals.columns]
+            and np.linalg.norm(self.defect[~self.is_idle]) > _ROUGH * self.size
+        ):
+            self.refinements += 1
+            self.adapt(self.point.coordinates)
+            self.defect = full - self.point.transformed
+
+    @property
+    def is_idle(self) -> np.ndarray:
+        """Whether each reading is a non-detect that the model stays below."""
+        return self.residuals.is_limit & (self.residuals_of(self.point.transformed) == 0)
 
     def descend(self) -> bool:
         """Move to the least squares on the present mesh, and say whether they were reached."""
         from scipy.optimize import least_squares  # slow to import
 
         origin, units = self.point.coordinates, self._steps / _CHANGE
-        size = self.residuals.size(self.residuals.transformed(self.residuals.u))
+        size = self.residuals.size(self.residuals.transformed(self.residuals.u), self._spread)
         # A model that is still far too small gains little at first, and must not stop for that.
-        share = min(self.residuals.size(self.point.transformed) / size, 1)
+        share = min(self.size / size, 1)
         lower, upper = self.unknowns.bounds
         trial = origin, self.point.transformed
 
@@ -111,9 +137,8 @@ class Search:
         return self.residuals.of_transformed(transformed + self.defect, self.floor)
 
     def jacobian(self) -> Array:
-        """Of the residuals here. A non-detect that the model stays below has a row of zeros."""
-        is_idle = self.residuals.is_limit & (self.residuals_of(self.point.transformed) == 0)
-        return np.where(is_idle[:, None], 0, self.point.jacobian)
+        """Of the residuals here."""
+        return np.where(self.is_idle[:, None], 0, self.point.jacobian)
 
     def _transformed(self, coordinates: Array) -> Array:
         """NaN if the trial cannot be solved, which makes the optimiser take a shorter step."""
@@ -131,7 +156,7 @@ class Search:
 
     def _column(self, coordinates: Array, transformed: Array, k: int) -> Array:
         """The derivative by one coordinate. Its step is kept for the next time."""
-        size, step = self.residuals.size(transformed), self._steps[k]
+        size, step = self.residuals.size(transformed, self._spread), self._steps[k]
         longest = _LONGEST * (min(self._widths[k], 1) if self._is_natural[k] else self._widths[k])
         column = np.zeros_like(transformed)
         for _ in range(_TUNINGS):

@@ -19,12 +19,13 @@ _INVOLVED = 5e-3  # the least part that an unknown must have in such a singular 
 
 
 class Statistics:
-    """`counted` marks the readings that bear on the fit. Errors are those of the coordinates."""
+    """`is_limit` marks the non-detects. Errors are those of the coordinates."""
 
-    def __init__(self, r: Array, jacobian: Array, counted: np.ndarray, has_sigma: bool) -> None:
+    def __init__(self, r: Array, jacobian: Array, is_limit: np.ndarray, has_sigma: bool) -> None:
         self.residuals, self.lengths = r, np.linalg.norm(jacobian, axis=0)
         self._scaled = jacobian / np.where(self.lengths > 0, self.lengths, 1)
-        count, unknowns = int(counted.sum()), jacobian.shape[1]
+        detects, unknowns = int(np.count_nonzero(~is_limit)), jacobian.shape[1]
+        count = detects + int(np.count_nonzero(r[is_limit]))
         self.freedom, self.squares = count - unknowns, float(r @ r)
         _, singular, directions = np.linalg.svd(self._scaled, full_matrices=False)
         inverse = directions.T / np.maximum(singular, _RESOLVED**2) ** 2 @ directions
@@ -39,8 +40,8 @@ class Statistics:
         else:
             deviation = math.sqrt(self.squares / self.freedom) if self.freedom > 0 else math.inf
             self.quantile = float(stdtrit(max(self.freedom, 1), _UPPER))
-            # All the readings count here, so that fits with other non-detects can be compared.
-            likelihood = r.size * math.log(self.squares / r.size) if self.squares else -math.inf
+            # N is the same for all fits of these readings, whichever non-detects they exceed.
+            likelihood = detects * math.log(self.squares / detects) if self.squares else -math.inf
             self.aic = likelihood + 2 * unknowns
         with np.errstate(all="ignore"):
             errors = deviation * np.sqrt(self.inflation) / self.lengths
