@@ -94,6 +94,8 @@ def _direction(equation: Equation, meshes: tuple[Mesh, ...], axis: int) -> Direc
     else:
         diffusivity = sampled(equation.diffusivity[axis])
     diffusivity *= (end - start) ** (beta - 1)
+    if equation.focus:
+        diffusivity *= equation.cuts.fading(axis, middles_of(mesh, (start, end)).x)
     scheme = Scheme(mesh.widths, diffusivity, beta, equation.gamma[axis], averaged)
     velocity = None if equation.velocity[axis].is_zero else sampled(equation.velocity[axis])
     leaks = None
@@ -105,6 +107,7 @@ def _direction(equation: Equation, meshes: tuple[Mesh, ...], axis: int) -> Direc
             leaks = leaks - np.where(
                 outflow, inwards * sampled(equation.velocity[axis], at_ends), 0
             )
+            leaks = np.where([end.is_empty for end in equation.ends[axis]], leaks.clip(0), leaks)
     matrix = assemble_stiffness(scheme).flux_matrix if is_line else flux_for_many_lines(scheme)
     return Direction(scheme, end - start, velocity, matrix, equation.fixed[axis], leaks)
 

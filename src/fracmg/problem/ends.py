@@ -41,3 +41,4 @@ class End(NamedTuple):
     transfer: float = 0.0
     is_outflow: bool = False
     is_far: bool = False  # the cut that stands in for an infinite end
+    is_empty: bool = False  # whether u is zero beyond that cut, so that a flow brings nothing in

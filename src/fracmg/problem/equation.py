@@ -77,7 +77,7 @@ class Equation:
         self.breakpoints: Sequence[Sequence[float]] = (
             (problem.breakpoints,) if isinstance(problem, Problem) else problem.breakpoints
         )
-        cuts = far_cuts(problem, ends, self.horizon, spans)
+        self.cuts = cuts = far_cuts(problem, ends, self.horizon, spans)
         self.domain, self.focus = cuts
         self.source, self.reaction, self.initial = (
             cuts.applied(coefficient_of(problem, field, self.horizon))
@@ -88,6 +88,9 @@ class Equation:
             for field in ("diffusivity", "velocity")
         )
         self.ends = [[end._replace(data=cuts.applied(end.data)) for end in pair] for pair in ends]
+        for axis, side in np.ndindex(count, 2):
+            if (end := self.ends[axis][side]).is_far:
+                self.ends[axis][side] = end._replace(is_empty=self._is_empty(axis, side))
         self.fixed = [(low.is_value, high.is_value) for low, high in ends]
         self.is_diffusion = is_diffusion(
             times is not None,
@@ -153,6 +156,15 @@ class Equation:
                     masses = Features.of(space.masses.at[:, k], SINGULAR)
                     found.append(merged([chart.features[k], masses], self.domain[axis]))
         return Features(*map(np.concatenate, zip(*found, strict=True)))
+
+    def _is_empty(self, axis: int, side: int) -> bool:
+        assert self.horizon
+        edges = [end.data for k in self.axes if k != axis for end in self.ends[k]]
+        return not any(
+            self.cuts.has_background(part.space, axis, side, self.horizon)
+            for data in (self.initial, self.source, *edges)
+            for part in data.parts(self.horizon)
+        )
 
     def _known(self, coefficient: Coefficient) -> list[Sequence[float]]:
         by_name = dict(zip(self.source.axes, self.breakpoints, strict=True))

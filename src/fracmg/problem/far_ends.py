@@ -5,6 +5,11 @@ In the time T a plume travels |v| T and spreads by (K T)^(1/(2-β)); their sum i
 is cut off many focus lengths away, with an end that only advection crosses, so that a constant
 background stays as it is. Cells grow geometrically out there, and the far cut costs few of them.
 Whether it was far enough is checked on the result.
+
+Two things keep the cut from showing. The flux from an inlet or a front falls only as x^(β-1), and
+would pile up against it. So K fades to zero on the way there, and the mass that belongs beyond the
+cut is spread thinly before it. And where the data have no background, the cut is *empty*: a flow
+that enters there brings nothing. A converging flow would otherwise multiply whatever u it found.
 """
 
 import math
@@ -23,6 +28,7 @@ from fracmg.coefficients.features.sections import chart_of, section_places
 from fracmg.coefficients.table import Table
 from fracmg.problem.ends import End
 from fracmg.problem.problems import AXES, AnyProblem, Problem, box_of, coefficient_of, for_each_axis
+from fracmg.support.arrays import Array
 
 # Focus lengths from the focus to the cut, on a line and on a rectangle. The heaviest tail, of a
 # front at β = 0.9, has then fallen to a hundredth of the default tolerance.
@@ -31,6 +37,8 @@ _MARGIN = 3  # reaches around the data, and widths around a peak
 _WINDOWS = (10, 1e3, 1e5, 1e7)  # reaches from the origin, within which features are searched for
 _MOST_FEATURES = 2000  # in a window; more are a pattern that never ends
 _SAMPLES = 33  # along an axis, for the largest K and v
+_FADING = 0.5  # of the way from a cut to the focus, over which K fades
+_FALL = 0.5  # data that fall below this share over the last nine tenths of the way have no background
 
 
 class Cuts(NamedTuple):
@@ -42,6 +50,32 @@ class Cuts(NamedTuple):
             return coefficient
         domain = tuple(self.domain[AXES.index(name)] for name in coefficient.axes)
         return replace(coefficient, domain=domain, focus=self.focus)
+
+    def fading(self, axis: int, x: Array) -> Array:
+        """The factor of K along an axis. It falls smoothly from 1 to 0 at each cut."""
+        factor, domain = np.ones_like(x), self.domain[axis]
+        for cut, near in zip(domain, self.focus.get(AXES[axis], domain), strict=True):
+            if cut != near:
+                way = ((x - cut) / (_FADING * (near - cut))).clip(max=1)
+                factor *= np.sin(math.pi / 2 * way) ** 2
+        return factor
+
+    @np.errstate(all="ignore")
+    def has_background(self, data: Coefficient, axis: int, side: int, horizon: float) -> bool:
+        """Whether the data go on beyond a cut, and do not die away towards it."""
+        if data.is_zero or AXES[axis] not in data.axes:
+            return not data.is_zero
+        cut, near = self.domain[axis][side], self.focus[AXES[axis]][side]
+        sides = map(self.focus.get, data.axes, data.domain)
+        grid, k = [jittered(each, _SAMPLES) for each in sides], data.axes.index(AXES[axis])
+        times = jittered((0, horizon), _SAMPLES).tolist() if data.varies_in_time else [0.0]
+
+        def size(start: float, end: float) -> float:
+            grid[k] = near + (cut - near) * jittered((start, end), _SAMPLES)
+            values = [data.fixing(t=time).at(*np.ix_(*grid)) for time in times]
+            return float(np.abs(np.nan_to_num(values)).max())
+
+        return size(0.9, 1) > _FALL * size(0.09, 0.1)
 
 
 def far_cuts(

@@ -94,7 +94,7 @@ def with_start(run: Evolution, equation: Equation) -> Evolution:
     ]
     volumes = reduce(np.multiply.outer, [np.convolve(each, [0.5, 0.5]) for each in widths])
     u = np.concatenate([np.where(spikes, masses / volumes, nodal)[None], run.u])
-    start = solution_of(run.problem, meshes, u[0], np.nan * flux, np.ones(1), time=0.0)
+    start = solution_of(run.problem, meshes, u[0], np.nan * flux, np.ones(1), "", 0.0, 0.0)
     frames = zip((start, *run.snapshots), u, strict=True)
     return replace(
         run,

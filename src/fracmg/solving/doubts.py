@@ -96,10 +96,12 @@ def _visible_cuts(equation: Equation, result: Result, u: Array, allowed: Array) 
             )
             if isinstance(given, float) and given and np.abs(outer[0] - given).max() > slack[0]:
                 yield f"{name}: that end is infinite, so its value {given:g} has no effect on u"
+            if equation.ends[axis][side].is_empty:  # u must then level off at zero
+                outer = np.pad(outer, ((0, 0), (0, 0), (0, 1)))
             if (np.ptp(outer, axis=2).max(axis=1) > slack).any():
                 yield (
-                    f"u still varies near {AXES[axis]} = {cut:.3g}, where the infinite domain is "
-                    "cut off, so the cut may show; give a finite domain and a condition there"
+                    f"u has not settled near {AXES[axis]} = {cut:.3g}, where the infinite domain "
+                    "is cut off, so the cut may show; give a finite domain and a condition there"
                 )
 
 
