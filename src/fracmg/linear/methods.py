@@ -9,7 +9,7 @@ import numpy as np
 
 from fracmg.linear.direct import solve_direct
 from fracmg.linear.multigrid.diffusion import MULTIGRID_BYTES, TOLERANCE, solve_auto
-from fracmg.linear.outcome import OVERFLOW, Outcome
+from fracmg.linear.outcome import OVERFLOW, ConvergenceError, Outcome
 from fracmg.linear.paper.pfcgs import solve_pfcgs
 from fracmg.linear.paper.pgmres import solve_pgmres
 from fracmg.linear.shifted import LARGEST_DENSE, ShiftedSolvers
@@ -100,7 +100,11 @@ def solve_system(
             start = (values - level) * is_fixed + (
                 0 if guess is None else system.free(guess - level)
             )
-            outcome = ShiftedSolvers(system, direct=direct)(0, *limits).solve(
+            try:
+                solver = ShiftedSolvers(system, direct=direct)(0, *limits)
+            except ConvergenceError as error:
+                return Outcome(np.where(is_fixed, values, np.nan), [1.0], str(error))
+            outcome = solver.solve(
                 rhs - system.matrix @ np.full_like(rhs, level) if level else rhs,
                 start,
                 lambda residual: report(math.log(max(residual, tolerance), tolerance)),

@@ -7,6 +7,7 @@ import numpy as np
 from fracmg.support.arrays import Array
 
 OVERFLOW = "the values overflow the range of doubles"
+SINGULAR = "the matrix is singular to rounding"
 
 
 class Outcome(NamedTuple):

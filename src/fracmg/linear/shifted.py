@@ -19,7 +19,7 @@ from fracmg.linear.direct import transport_solver
 from fracmg.linear.hierarchical import hierarchical_form, hierarchical_solver
 from fracmg.linear.multigrid.line import LineHierarchy
 from fracmg.linear.multigrid.rectangle import RectangleHierarchy, dense_solver
-from fracmg.linear.outcome import Outcome
+from fracmg.linear.outcome import SINGULAR, ConvergenceError, Outcome
 from fracmg.linear.verified import VerifiedSolver
 from fracmg.operators.rectangle import RectangleOperator
 from fracmg.operators.system import System
@@ -42,15 +42,23 @@ class ShiftedSolvers:
         self._choices = _preconditioners(system, direct=direct)
 
     def __call__(self, shift: float, tolerance: float, max_iterations: int) -> "ShiftedSolver":
+        """It raises `ConvergenceError` if no preconditioner can be built."""
+
+        def cheapest() -> Map | None:
+            try:
+                return self._choices[0](shift)
+            except np.linalg.LinAlgError:
+                return stronger()
+
         def stronger() -> Map | None:
             if len(self._choices) == 1:
                 return None
             del self._choices[0]
-            return self._choices[0](shift)
+            return cheapest()
 
-        return ShiftedSolver(
-            self._system, shift, self._choices[0](shift), stronger, tolerance, max_iterations
-        )
+        if not (precondition := cheapest()):
+            raise ConvergenceError(SINGULAR)
+        return ShiftedSolver(self._system, shift, precondition, stronger, tolerance, max_iterations)
 
 
 class ShiftedSolver:

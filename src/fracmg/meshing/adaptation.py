@@ -23,6 +23,7 @@ from fracmg.meshing.default import strongest
 from fracmg.meshing.mesh import Mesh, nodes_of
 from fracmg.meshing.spacing import Spacing, graded
 from fracmg.problem.equation import Equation
+from fracmg.problem.problems import AXES
 from fracmg.support.arrays import Array
 from fracmg.support.points import Points
 
@@ -34,6 +35,8 @@ _RIPPLE = 2  # nodes on each side, over which the wanted spacing is evened out
 _FINEST = 1e-300
 _BESIDE = 1e-9  # of the domain: how far from an end or a jump a coefficient is sampled
 _LINES_ACROSS = 9  # of a rectangle, on which a coefficient is sampled
+_CORE = 0.02  # of the reach of diffusion from a pole
+_THINNEST, _OF_THE_DOMAIN = 1e-4, 0.25  # of an axis: the least and the most that this reach may be
 
 
 class Adaptation:
@@ -53,7 +56,8 @@ class Adaptation:
         rough = [lasting, *([equation.passing(axis)] if equation.horizon else [])]
         places = merged([f.pick(f.order < SMOOTH) for f in rough], equation.domain[axis]).at
         self._pins = places if places.size - 2 <= most else self._cuts
-        self._peaks = lasting.pick(np.isfinite(lasting.width))
+        peaks = lasting.pick(np.isfinite(lasting.width))
+        self._peaks = Features(*map(np.append, peaks, _cores(equation, axis)))
 
     def first(self, age: float | None) -> Spacing:
         """Before any solution. `age` is the least time from a release to an asked time."""
@@ -132,6 +136,30 @@ class Adaptation:
         )
         sizes = np.abs(np.moveaxis(values, axis, 0)).reshape(places.size, -1 if places.size else 1)
         return np.nan_to_num(sizes).max(axis=1)
+
+
+@np.errstate(all="ignore")
+def _cores(equation: Equation, axis: int) -> Features:
+    """The poles, each with the width down to which the mesh is graded towards it.
+
+    Around a pole u is a matter of diffusion alone, until advection, reaction, the edges or the
+    first asked time take over. The core is a small share of how far it spreads by then.
+    """
+    if not equation.poles:
+        return Features.of([])
+    places, beta = np.transpose(equation.poles), np.array(equation.beta)[:, None]
+    lengths = np.array([[np.ptp(equation.focus.get(AXES[k], equation.domain[k]))] for k in (0, 1)])
+    box = np.array(equation.domain)
+    inside = (places + _BESIDE * lengths).clip(max=box[:, 1:] - _BESIDE * lengths)
+    k, v, c = (
+        np.abs([np.broadcast_to(each.at(*inside), inside[0].shape) for each in pair])
+        for pair in (equation.diffusivity, equation.velocity, [equation.reaction] * 2)
+    )
+    layers = np.maximum((k / v) ** (1 / (1 - beta)), _THINNEST * lengths)
+    ages = np.fmin(np.fmin(layers, _OF_THE_DOMAIN * lengths) ** (2 - beta) / k, 1 / c).min(axis=0)
+    if equation.times is not None:
+        ages = np.fmin(ages, equation.times[0])
+    return Features.of(places[axis], width=_CORE * ((k * ages) ** (1 / (2 - beta)))[axis])
 
 
 def _without_ripples(widths: Array) -> Array:

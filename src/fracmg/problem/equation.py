@@ -118,6 +118,21 @@ class Equation:
         return [merged(self._lasting(axis), self.domain[axis]) for axis in self.axes]
 
     @cached_property
+    def poles(self) -> list[tuple[float, float]]:
+        """Of a rectangle: its lasting point sources, and the jumps of the value along an edge."""
+        poles = []
+        for part, end, is_value in self.supplies if len(self.axes) == 2 else ():
+            places = [] if part.is_injection else part.space.masses.at.tolist()
+            if is_value and part.space.constant is None:
+                (features,) = self.chart(part.space).features
+                places = features.at[1:-1][features.order[1:-1] <= JUMP][:, None].tolist()
+            for place in places:
+                if end:
+                    place.insert(end[0], self.domain[end[0]][end[1]])
+                poles.append((place[0], place[1]))
+        return poles
+
+    @cached_property
     def events(self) -> Features:
         """Where the source or the boundary data switch, pulse or inject, along the time."""
         assert self.horizon

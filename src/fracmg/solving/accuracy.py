@@ -105,6 +105,9 @@ def solve_to_accuracy(
             # On a mesh so fine that straight lines between its nodes keep the accuracy.
             require_memory(_count(drawn), (200 + 50 * u.size / _count(cells)) * _count(drawn))
             u, rest = (_refined(array, cells, parts) for array in (u, fluxes.row[terms]))
+            if not equation.is_diffusion:  # whose estimate is that of the nodes alone
+                left = sum((sag / split**2).max() for sag, split in zip(sags, parts, strict=True))
+                found = replace(found, error_estimate=float(estimate.error + left))
             found = resampled(equation, found, meshes_of(drawn), u, rest, pivot_of(drawn))
             return last._replace(result=found), warning
         tries[-1] = (

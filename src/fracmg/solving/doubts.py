@@ -1,16 +1,18 @@
 """Warnings about a result that no finer mesh would lift."""
 
+import inspect
 from collections.abc import Iterator
 
 import numpy as np
 
-from fracmg.coefficients.coefficient import Coefficient
+from fracmg.coefficients.coefficient import Coefficient, CoefficientLike
 from fracmg.coefficients.features.search import jittered
 from fracmg.coefficients.features.sections import section_places, windows_of
 from fracmg.coefficients.functions import Function
 from fracmg.meshing.mesh import nodes_of
+from fracmg.problem.ends import Flux
 from fracmg.problem.equation import Equation
-from fracmg.problem.problems import AXES, SIDES
+from fracmg.problem.problems import AXES, SIDES, Problem2D
 from fracmg.solving.computation import Computed
 from fracmg.solving.evolution import Evolution, Result, snapshots_of
 from fracmg.solving.family import TOLERANCE
@@ -20,6 +22,8 @@ from fracmg.support.points import Points
 
 _SAMPLES = 67  # along an axis, to tell the sign of a coefficient
 _OUTER = 0.1  # of the way to a far cut: beyond this u must have levelled off
+_LEAST_OUTER = 0.02  # of the axis, if a user's mesh has put the cut close to the plumes
+_TIMES = ("t", "time")  # names of a function's parameter
 _STILL = 1e-3  # of the largest speed: a slower inflow is taken for none
 _ROUNDING = 1e-9  # of u
 _BESIDE = 1e-9  # of an axis: how far inside an end the velocity is taken
@@ -28,6 +32,7 @@ _BESIDE = 1e-9  # of an axis: how far inside an end the velocity is taken
 def doubts(equation: Equation, computed: Computed) -> Iterator[str]:
     result, tolerance = computed.result, TOLERANCE[len(equation.axes) - 1]
     yield from _inflowing_outflows(equation)
+    yield from _misread_times(equation)
     for data in (equation.source, equation.initial):
         is_function = isinstance(data.form, Function)
         if (
@@ -58,17 +63,65 @@ def doubts(equation: Equation, computed: Computed) -> Iterator[str]:
 
 def _inflowing_outflows(equation: Equation) -> Iterator[str]:
     for axis, side in np.ndindex(len(equation.axes), 2):
-        end, velocity, inwards = equation.ends[axis][side], equation.velocity[axis], 1 - 2 * side
-        if end.is_outflow and not end.is_far:
-            grid = _grid(velocity)
-            step = _BESIDE * np.ptp(windows_of(velocity, axis)[0])
-            grid[axis] = np.array([equation.domain[axis][side] + inwards * step])
-            speeds = inwards * velocity(*map(Points.at, grid), finite=False)
-            if speeds.max() > _STILL * np.abs(velocity.at(*np.ix_(*_grid(velocity)))).max():
-                yield (
-                    f"{SIDES[axis][side]}: the flow enters at this Outflow, and brings in whatever "
-                    "u is there, so mass can grow from nothing; give a value or a Flux"
-                )
+        end = equation.ends[axis][side]
+        is_open = end.is_outflow and not end.is_far
+        if is_open and _inward_speeds(equation, axis, side).max() > _STILL:
+            yield (
+                f"{SIDES[axis][side]}: the flow enters at this Outflow, and brings in whatever "
+                "u is there, so mass can grow from nothing; give a value or a Flux"
+            )
+
+
+@np.errstate(all="ignore")
+def _inward_speeds(equation: Equation, axis: int, side: int) -> Array:
+    """Along an end, as shares of the largest speed."""
+    velocity, inwards = equation.velocity[axis], 1 - 2 * side
+    grid, step = _grid(velocity), _BESIDE * np.ptp(windows_of(velocity, axis)[0])
+    largest = np.abs(velocity.at(*np.ix_(*grid))).max()
+    grid[axis] = np.array([equation.domain[axis][side] + inwards * step])
+    return inwards * velocity(*map(Points.at, grid), finite=False) / largest
+
+
+def _misread_times(equation: Equation) -> Iterator[str]:
+    """A place may have any name, but in a run one that is named like the time is a slip."""
+    problem, timed = equation.problem, ["source", "exact"]
+    if isinstance(problem, Problem2D):  # the ends of a line get the time under any name
+        timed += ["boundary", *SIDES[0], *SIDES[1]]
+    for field in ("diffusivity", "velocity", "reaction", "initial", *timed):
+        given = getattr(problem, field) if equation.horizon else None
+        given = given.inflow if isinstance(given, Flux) else given
+        names = set().union(*map(_parameters, given if isinstance(given, tuple) else [given]))
+        if field in timed and "time" in names:
+            yield f"{field}: the parameter time gets a place; to get the time, name it t"
+        elif field not in timed and (misread := names.intersection(_TIMES)):
+            yield (
+                f"{field}: the parameter {min(misread)} gets a place, since only the source, the "
+                "boundary data and exact may depend on the time"
+            )
+
+
+def _parameters(given: CoefficientLike | None) -> set[str]:
+    """The names of those that a Python function needs."""
+    if not callable(given):
+        return set()
+    try:
+        parameters = inspect.signature(given).parameters.values()
+    except (TypeError, ValueError):
+        return set()
+    return {each.name for each in parameters if each.default is each.empty}
+
+
+def closed_outlet(equation: Equation) -> str:
+    """A hint for a solve that is in trouble, if the flow runs against an end that holds it back."""
+    for axis, side in np.ndindex(len(equation.axes), 2):
+        end = equation.ends[axis][side]
+        is_shut = not (end.is_value or end.is_outflow or end.transfer)
+        if is_shut and _inward_speeds(equation, axis, side).min() < -_STILL:
+            return (
+                f"; the flow runs against the Flux at {SIDES[axis][side]}, where u piles up; to "
+                "let it leave, give Outflow()"
+            )
+    return ""
 
 
 def _is_unseen(equation: Equation, data: Coefficient) -> bool:
@@ -88,7 +141,8 @@ def _visible_cuts(equation: Equation, result: Result, u: Array, allowed: Array) 
         if equation.ends[axis][side].is_far:
             cut, near = equation.domain[axis][side], equation.focus[AXES[axis]][side]
             x, lines = nodes_of(meshes[axis], equation.domain[axis]).x, np.moveaxis(u, axis + 1, -1)
-            outer = lines[..., np.abs(x - cut) <= (1 - _OUTER) * abs(cut - near)]
+            depth = max((1 - _OUTER) * abs(cut - near), _LEAST_OUTER * np.ptp(x))
+            outer = lines[..., np.abs(x - cut) <= max(depth, np.sort(np.abs(x - cut))[1])]
             outer, name = outer.reshape(len(u), -1, outer.shape[-1]), SIDES[axis][side]
             slack, given = (
                 allowed + _ROUNDING * np.abs(outer).max(),
@@ -101,7 +155,8 @@ def _visible_cuts(equation: Equation, result: Result, u: Array, allowed: Array) 
             if (np.ptp(outer, axis=2).max(axis=1) > slack).any():
                 yield (
                     f"u has not settled near {AXES[axis]} = {cut:.3g}, where the infinite domain "
-                    "is cut off, so the cut may show; give a finite domain and a condition there"
+                    "is cut off, so the cut may show; move the cut further out with a mesh, or "
+                    "give a finite domain and a condition there"
                 )
 
 

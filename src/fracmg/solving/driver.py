@@ -1,6 +1,7 @@
 """`solve` and `evolve`: from a problem to its solution."""
 
 import warnings
+from dataclasses import replace
 from typing import TypedDict, Unpack, overload
 
 from numpy.typing import ArrayLike
@@ -17,7 +18,7 @@ from fracmg.problem.problems import AnyProblem, Problem, Problem2D, for_each_axi
 from fracmg.problem.times import checked_times
 from fracmg.solving.accuracy import solve_to_accuracy
 from fracmg.solving.computation import compute, with_start
-from fracmg.solving.doubts import doubts
+from fracmg.solving.doubts import closed_outlet, doubts
 from fracmg.solving.evolution import Evolution, Result
 from fracmg.solving.refinement import checked_result
 from fracmg.solving.solution import Solution
@@ -192,9 +193,12 @@ def computed(
             found, warning = compute(equation, meshes, settings), too_coarse(equation, meshes)
         else:
             found, warning = checked_result(equation, settings, sizes, meshes, report)
+    warning = warning and warning + closed_outlet(equation)
     said = [unresolved_layer(max(equation.beta)), warning]
     said += [] if equation.is_pure_diffusion else doubts(equation, found)
     result = found.result
+    if not result.converged:
+        result = replace(result, cause=result.cause + closed_outlet(equation))
     if isinstance(result, Evolution) and times is not None and times[0] == 0:
         result = with_start(result, equation)
     return result, "; ".join(filter(None, said))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fracmg.meshing.mesh import Mesh
 from fracmg.problem.problems import AnyProblem, Problem
 from fracmg.solving.display import axes_or_new, labelled, thinned
-from fracmg.solving.solution import Solution, between, draw_curve, located, meshes_of
+from fracmg.solving.solution import Solution, between, draw_curve, evaluated, located, meshes_of
 from fracmg.solving.solution2d import Solution2D
 from fracmg.support import checks
 from fracmg.support.arrays import Array, Indices
@@ -115,7 +115,11 @@ class Evolution(Generic[Snapshot]):
         if len(point) != self.u.ndim:
             raise ValueError("give a place and then a time, as in run(0.5, 2)")
         frames = self._frames(np.asarray(point[-1], dtype=float))
-        return between(self.u, located(self.snapshots[0], *point[:-1]), frames)[()]
+        first, places = self.snapshots[0], point[:-1]
+        u = between(self.u, located(first, *places), frames)
+        if first.time == 0 and not frames.all():
+            u = np.where(frames, u, evaluated(first, *places))
+        return u[()]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw up to six snapshots; on a rectangle, the last one.

@@ -9,7 +9,6 @@ from functools import reduce
 
 import numpy as np
 
-from fracmg.coefficients.features.kinds import JUMP
 from fracmg.meshing.adaptation import bends_along
 from fracmg.meshing.mesh import Mesh, nodes_of
 from fracmg.operators.system import values_on_edge
@@ -43,7 +42,7 @@ class Gauge:
             )
             self.times = times[np.unique(chosen)] if times.size > 3 * _SAMPLED else times
         self._is_sampled = any(part.space.varies_in_time for part, _, _ in equation.supplies)
-        self.poles = self._poles() if len(equation.axes) == 2 else []
+        self.poles = equation.poles + self._broken_corners() if len(equation.axes) == 2 else []
 
     def counted(self, meshes: tuple[Mesh, ...], share: float = _POLE_SHARE) -> np.ndarray:
         """Whether each node lies away from the poles."""
@@ -77,19 +76,8 @@ class Gauge:
         ages = ages_of(self.releases, times)
         return _ON_THE_WAY * (ages / (ages + np.maximum(following - times, 0))) ** _DAMPING
 
-    def _poles(self) -> list[tuple[float, float]]:
+    def _broken_corners(self) -> list[tuple[float, float]]:
         equation, poles = self._equation, []
-        for (space, _), end, is_value in (
-            each for each in equation.supplies if not each.part.is_injection
-        ):
-            places = space.masses.at.tolist()
-            if is_value and space.constant is None:
-                (features,) = equation.chart(space).features
-                places = features.at[1:-1][features.order[1:-1] <= JUMP][:, None].tolist()
-            for place in places:
-                if end:
-                    place.insert(end[0], equation.domain[end[0]][end[1]])
-                poles.append((place[0], place[1]))
         # Each edge's values at its two ends and in between, as [time, axis, side, node].
         times = [0.0] if self.times is None else (JUST_BEFORE * self.times).tolist()
         edges = np.array(

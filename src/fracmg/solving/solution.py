@@ -140,7 +140,7 @@ class Solution(Solved):
         ndarray
             u there, in the shape of `x`; a number for a number.
         """
-        return between(self.u, located(self, x))[()]
+        return evaluated(self, x)[()]
 
     def flux(self, x: ArrayLike) -> Array:
         """Evaluate the total flux v u - K (γ I₊^β + (1-γ) I₋^β) u'.
@@ -235,6 +235,21 @@ def located(solution: Solved, *places: ArrayLike) -> list[tuple[Indices, Array]]
     points = map(points_in, box_of(solution.problem), solution._domain, places, AXES)
     found = zip(map(locate, solution._nodes, solution._keys, points), places, strict=True)
     return [(cell.reshape(np.shape(x)), share.reshape(np.shape(x))) for (cell, share), x in found]
+
+
+def evaluated(solution: Solved, *places: ArrayLike) -> Array:
+    """u at coordinates that broadcast against each other."""
+    cells = located(solution, *places)
+    if solution.time != 0:
+        return between(solution.u, cells)
+    # The mesh is made for later times, so the initial value is read itself. Only what its point
+    # masses add to the nodes is interpolated, and what stands in where it is singular.
+    initial, sides = _coefficient(solution, "initial"), zip(places, solution._domain, strict=True)
+    with np.errstate(all="ignore"):
+        given = initial.at(*(np.clip(np.asarray(x, float), *side) for x, side in sides))
+        nodal = initial(*solution._nodes, finite=False)
+        spikes = np.where(np.isfinite(nodal), solution.u - nodal, 0)
+    return np.where(np.isfinite(given), given + between(spikes, cells), between(solution.u, cells))
 
 
 def compared(solution: Solved, reference: Solved | None = None) -> tuple[Array, Array]:

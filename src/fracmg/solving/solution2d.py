@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fracmg.meshing.mesh import Mesh
 from fracmg.problem.problems import Problem2D
 from fracmg.solving.display import axes_or_new, thinned, visible_nodes
-from fracmg.solving.solution import Solved, between, located
+from fracmg.solving.solution import Solved, evaluated
 from fracmg.support.arrays import Array
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class Solution2D(Solved):
         ndarray
             u there; a number for two numbers.
         """
-        return between(self.u, located(self, x, y))[()]
+        return evaluated(self, x, y)[()]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw u in colours, with a colour bar.
