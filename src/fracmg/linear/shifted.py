@@ -30,6 +30,9 @@ LARGEST_DENSE = 5000  # unknowns
 # Unknowns of a line. Beyond the first, multigrid's linear memory counts for more than the speed of
 # the hierarchical factors; up to the second, they are what multigrid falls back on.
 _FACTORISED_UP_TO, _LARGEST_FACTORISED = 2**14, 2**17
+# Of K from one cell to the next. The factors lose that many digits of u's level on the side where K
+# is large, and then cannot tell their own error; multigrid keeps them.
+_DECADES = 5
 
 Preconditioners = Callable[[float], Map]  # from the shift
 
@@ -131,8 +134,9 @@ def _preconditioners(system: System, *, direct: bool) -> list[Preconditioners]:
     def dense(shift: float) -> Map:
         return transport_solver(matrix.plus(shift * mass))
 
+    is_abrupt = np.abs(np.diff(np.log10(matrix.stiffness.scheme.diffusivity))).max() > _DECADES
     suits = {
-        multigrid: not direct and n > _FACTORISED_UP_TO,
+        multigrid: not direct and (n > _FACTORISED_UP_TO or is_abrupt),
         factors: not direct and n <= _LARGEST_FACTORISED,
         dense: n <= LARGEST_DENSE,
     }

@@ -35,6 +35,7 @@ _RIPPLE = 2  # nodes on each side, over which the wanted spacing is evened out
 _FINEST = 1e-300
 _BESIDE = 1e-9  # of the domain: how far from an end or a jump a coefficient is sampled
 _LINES_ACROSS = 9  # of a rectangle, on which a coefficient is sampled
+_LONG = 10  # widths of a cut, beyond which a piece beside it is long
 _CORE = 0.02  # of the reach of diffusion from a pole
 _THINNEST, _OF_THE_DOMAIN = 1e-4, 0.25  # of an axis: the least and the most that this reach may be
 
@@ -56,8 +57,8 @@ class Adaptation:
         rough = [lasting, *([equation.passing(axis)] if equation.horizon else [])]
         places = merged([f.pick(f.order < SMOOTH) for f in rough], equation.domain[axis]).at
         self._pins = places if places.size - 2 <= most else self._cuts
-        peaks = lasting.pick(np.isfinite(lasting.width))
-        self._peaks = Features(*map(np.append, peaks, _cores(equation, axis)))
+        kept = lasting.pick(np.isfinite(lasting.width)), _cores(equation, axis), self._seams()
+        self._peaks = Features(*map(np.concatenate, zip(*kept, strict=True)))
 
     def first(self, age: float | None) -> Spacing:
         """Before any solution. `age` is the least time from a release to an asked time."""
@@ -81,8 +82,7 @@ class Adaptation:
             passing = equation.passing(axis)
             passing = passing.pick(~np.isin(passing.at, self._cuts[[0, -1]]))
             starts = np.concatenate([passing.at, self._cuts[1:-1], self._cuts[[0, -1]][is_near]])
-            rate = self._largest(equation.diffusivity[axis], starts) * math.cos(math.pi * beta / 2)
-            spread = (rate * age) ** (1 / (2 - beta))
+            spread = self._spread(starts, age)
             own = np.where(np.isfinite(passing.width), passing.width, 0)
             spread[: own.size] = np.maximum(spread[: own.size], own)
             places, widths = np.append(places, starts), np.append(widths, spread)
@@ -109,6 +109,25 @@ class Adaptation:
         used = ~is_cut[1:-1] & (spans > 0)
         at, around = self._around(self._peaks)
         return self._spacing(np.append(tau[1:-1][used], at), np.append(wanted[used], around))
+
+    def _seams(self) -> Features:
+        """The cuts beside a long piece, each with a width from which that piece's cells must grow.
+
+        A huge cell next to a cut would hold u there, and show no bend for it. So the cells start
+        from the length of the other piece, or from how far u spreads in the run if that is less.
+        """
+        equation, at, lengths = self._equation, self._cuts[1:-1], np.diff(self._cuts)
+        widths = np.minimum(lengths[:-1], lengths[1:])
+        if equation.horizon and at.size:
+            widths = np.minimum(widths, self._spread(at, equation.horizon))
+        is_long = _LONG * widths < np.maximum(lengths[:-1], lengths[1:])
+        return Features.of(at[is_long], width=widths[is_long])
+
+    def _spread(self, places: Array, age: float) -> Array:
+        """How far diffusion carries u from each place in that time."""
+        beta, diffusivity = self._equation.beta[self._axis], self._equation.diffusivity[self._axis]
+        rate = self._largest(diffusivity, places) * math.cos(math.pi * beta / 2)
+        return (rate * age) ** (1 / (2 - beta))
 
     def _spacing(self, at: Array, widths: Array) -> Spacing:
         spacing = Spacing.of(self._cuts, self._gradings, at, widths, self._base).pinned(self._pins)

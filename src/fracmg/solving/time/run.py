@@ -40,6 +40,9 @@ _LEEWAY = (
 )
 _NOISE = 1e-11  # of u's size: what the solves leave, which no larger space would cure
 _ROUNDING = 1e-13  # of u less its level; a slab ends before that takes the digits of a decayed u
+# Both of u's size. A range below the first is what earlier slabs have left on a uniform u. That is
+# too ragged to follow, so the second takes its place.
+_UNIFORM, _RANGE_IF_UNIFORM = 1e-9, 1e-5
 _FAINT = 1e-30  # of the largest range so far; what has decayed further needs no digits of its own
 _SOLVES_FINER = 30  # than the run's tolerance
 _SOLVE_TOLERANCES = 1e-13, 1e-4  # the least and the most
@@ -170,7 +173,9 @@ class Run:
         """For each time, whether two values of u - level are as close as the tolerance asks."""
         u, sizes = rest + known, np.abs(rest).max(axis=1)
         ranges = np.maximum(np.ptp(u, axis=1), _FAINT * self.largest_range)
-        noise = _NOISE * np.minimum(np.abs(u).max(axis=1), sizes) + np.finfo(float).tiny
+        heights = np.abs(u).max(axis=1)
+        ranges = np.where(ranges < _UNIFORM * heights, _RANGE_IF_UNIFORM * heights, ranges)
+        noise = _NOISE * np.minimum(heights, sizes) + np.finfo(float).tiny
         errors = np.abs(rest - earlier).max(axis=1) + _ROUNDING * sizes
         return (errors <= _LEEWAY * self._tolerance * ranges + noise) & (sizes < np.inf)
 
