@@ -14,7 +14,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from fracmg.coefficients.coefficient import Coefficient
 from fracmg.coefficients.features.kinds import JUMP, SINGULAR, SMOOTH, Features, merged
@@ -24,7 +23,7 @@ from fracmg.meshing.mesh import Mesh, nodes_of
 from fracmg.meshing.spacing import Spacing, graded
 from fracmg.problem.equation import Equation
 from fracmg.problem.problems import AXES
-from fracmg.support.arrays import Array
+from fracmg.support.arrays import Array, Indices
 from fracmg.support.points import Points
 
 _SAG = 1e-3  # ε. It sets only how far the bound on growth reaches; a mesh may have any size.
@@ -103,12 +102,13 @@ class Adaptation:
         # ripples that this leaves in the bends would scatter a plume if the mesh had them.
         bends = np.where(is_cut[1:-1], 0, bends)
         spans = np.sqrt(np.diff(tau)[1:] * np.diff(tau)[:-1])
+        used = ~is_cut[1:-1] & (spans > 0)
         with np.errstate(all="ignore"):
             wanted = np.nan_to_num(spans * np.sqrt(4 * _SAG / bends), nan=1, posinf=1)
-            wanted = _without_ripples(wanted.clip(_FINEST, 1))
-        used = ~is_cut[1:-1] & (spans > 0)
+            wanted = wanted.clip(_FINEST, 1)
+        wanted = _without_ripples(wanted[used], np.cumsum(is_cut)[1:-1][used])
         at, around = self._around(self._peaks)
-        return self._spacing(np.append(tau[1:-1][used], at), np.append(wanted[used], around))
+        return self._spacing(np.append(tau[1:-1][used], at), np.append(wanted, around))
 
     def _seams(self) -> Features:
         """The cuts beside a long piece, each with a width from which that piece's cells must grow.
@@ -181,12 +181,13 @@ def _cores(equation: Equation, axis: int) -> Features:
     return Features.of(places[axis], width=_CORE * ((k * ages) ** (1 / (2 - beta)))[axis])
 
 
-def _without_ripples(widths: Array) -> Array:
-    """A running minimum, and then a running geometric mean."""
-    logs = np.log(widths)
-    for reduced in (np.min, np.mean):
-        logs = reduced(sliding_window_view(np.pad(logs, _RIPPLE, "edge"), 2 * _RIPPLE + 1), axis=1)
-    return np.exp(logs)
+def _without_ripples(widths: Array, pieces: Indices) -> Array:
+    """A running minimum, and then a running geometric mean, within each piece: τ is its own."""
+    first, stop = (np.searchsorted(pieces, pieces, side)[:, None] for side in ("left", "right"))
+    windows = (np.arange(pieces.size)[:, None] + np.arange(-_RIPPLE, _RIPPLE + 1)).clip(
+        first, stop - 1
+    )
+    return np.exp(np.log(widths)[windows].min(axis=1)[windows].mean(axis=1))
 
 
 def bends_along(u: Array, mesh: Mesh) -> Array:
