@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from support import MESHES
 
-from fracmg import Flux, Outflow, Problem, assemble, solve
+from fracmg import ConvergenceError, Flux, Outflow, Problem, assemble, evolve, solve
+from fracmg.linear import shifted
 from fracmg.linear.direct import transport_solver
 from fracmg.linear.hierarchical import hierarchical_form, hierarchical_solver
 from fracmg.linear.shifted import ShiftedSolvers
@@ -37,3 +38,16 @@ def test_multigrid_takes_over_on_a_large_line(beta, gamma):
     large, small = solve(problem, 20_000), solve(problem, 2047)
     assert 1 < large.iterations <= 6
     assert np.abs(large(small.x) - small.u).max() <= 3 * small.error_estimate
+
+
+def test_singular_factors_give_way_to_others_or_to_a_cause(monkeypatch):
+    def singular(*_):
+        raise np.linalg.LinAlgError
+
+    problem = Problem(0, velocity=1, left=1, exact="(exp(1) - exp(x)) / (exp(1) - 1)")
+    monkeypatch.setattr(shifted, "hierarchical_solver", singular)
+    assert solve(problem, 63).error < 1e-4
+    monkeypatch.setattr(shifted, "transport_solver", singular)
+    with pytest.raises(ConvergenceError, match="singular to rounding"):
+        solve(problem, 63)
+    assert "singular to rounding" in evolve(problem, [1], 63, check=False).cause

@@ -13,7 +13,7 @@ UNIT, EVEN = np.array([0.0, 1.0]), np.ones((2, 1))
 
 
 def test_a_mesh_has_the_wanted_spacing_up_to_one_factor():
-    at = np.linspace(0.001, 0.999, 500)
+    at = np.linspace(1e-9, 1 - 1e-9, 500)
     mesh = Spacing.of(UNIT, EVEN, at, 1e-3 * (1 + 2 * at), base=np.array([2])).fitted(999)
     densities = 1 / mesh.widths - 1000 * 0.15 / 1.15  # less the share that is spread evenly
     assert np.ptp(densities * (1 + mesh.x[1:] + mesh.x[:-1])) < 0.02 * densities[0]
@@ -32,7 +32,9 @@ def test_doubled_cells_give_nested_meshes_through_the_pinned_places():
 @given(st.integers(0, 10**6), st.floats(1, 40), st.floats(1, 40), st.integers(1, 3000))
 def test_no_cell_is_empty_whatever_is_wanted(seed, q_left, q_right, n):
     random = np.random.default_rng(seed)
-    at, widths = random.random(30), 10 ** random.uniform(-14, 0, 30)
+    # Each narrow place stands between two that ask for nothing, as the features of a first mesh do.
+    at, widths = np.sort(random.random(60)), np.full(60, np.inf)
+    widths[::2] = 10 ** random.uniform(-14, 0, 30)
     mesh = Spacing.of(UNIT, np.array([[q_left], [q_right]]), at, widths, np.array([14])).fitted(n)
     assert mesh.widths.min() > 1e-279
     assert abs(mesh.widths.sum() - 1) < 1e-12

@@ -2,6 +2,7 @@
 
 import math
 import tracemalloc
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -130,6 +131,7 @@ def test_no_pulse_is_stepped_over(fields):
     assert run.mass[0] == pytest.approx(1, abs=1e-5)
 
 
+@pytest.mark.wide
 def test_a_moving_source_keeps_its_mass():
     problem = Problem(0.5, source="1e4 * (0.2 + t / 2 < x < 0.2001 + t / 2)", **CLOSED)
     assert evolve(problem, [1], 31, tolerance=1e-3).mass[0] == pytest.approx(1, abs=1e-8)
@@ -148,10 +150,10 @@ def test_the_units_do_not_matter():
 
 
 @pytest.mark.parametrize("gamma", [0, 0.5, 1])
-@pytest.mark.filterwarnings("ignore:u falls to")
 def test_layers_at_a_large_beta(gamma):
     problem = Problem(0.9, gamma, 0, "where(floor(4 * x) % 2, 10, 1)", initial="sin(pi * x)")
-    auto, direct = (evolve(problem, [0.05], 600, solver=s) for s in ("auto", "direct"))
+    with pytest.warns(UserWarning, match="no maximum principle") if gamma else nullcontext():
+        auto, direct = (evolve(problem, [0.05], 600, solver=s) for s in ("auto", "direct"))
     assert_allclose(auto.u, direct.u, atol=1e-5)
     assert auto.iterations <= 15
 
@@ -165,7 +167,7 @@ def test_advection_that_outruns_the_mesh_is_warned_of():
 @pytest.mark.wide
 def test_memory_does_not_grow_with_the_steps():
     peaks = []
-    for horizon in (1, 12):
+    for horizon in (12, 72):  # the shorter one already fills its slabs
         tracemalloc.start()
         run = evolve(Problem(0.5, left="sin(20 * t)"), [horizon], 127)
         peaks.append((tracemalloc.get_traced_memory()[1], run.steps))

@@ -247,3 +247,68 @@ def test_the_default_is_refined_until_it_passes_or_says_that_it_did_not(monkeypa
 def test_what_has_no_meaning_is_refused(fields, message):
     with pytest.raises(ValueError, match=message):
         evolve(Problem(0.5, **fields), [1])
+
+
+def test_the_start_of_a_run_is_its_initial_value_between_the_nodes_too():
+    run = evolve(Problem(0, initial="exp(-x^2) + delta(x - 300)", domain=LINE), [0, 1e4], 255)
+    x = np.linspace(-3, 3, 13)
+    assert_allclose(run(x, 0), np.exp(-(x**2)), rtol=1e-12)
+    assert_allclose(run.at(0)(run.x), run.u[0], atol=1e-12)
+    assert run.at(0).error_estimate == 0
+
+
+@pytest.mark.parametrize("axes", [1, 2])
+def test_a_run_broadcasts_its_places_and_times(axes):
+    """u = (1 + t) (x + 2 y) is linear along each axis, so every mesh holds it exactly."""
+    if axes == 1:
+        problem = Problem(0, source="x", initial="x", right="1 + t")
+    else:
+        problem = Problem2D(0, 0.5, "x + 2 * y", 1, "(1 + t) * (x + 2 * y)", initial="x + 2 * y")
+    run = evolve(problem, [0, 0.5, 2], 31)
+    x, y, t = np.ix_([0, 0.31, 0.77, 1], [0.2, 0.9], [2, 0, 0.5])
+    for places in ((x, y), (0.31, y), (x, 0.2), (0.31, 0.2)):
+        for times in (t, 0.5, 0):
+            u = run(*places[:axes], times)
+            expected = (1 + times) * np.asarray(sum(places[k] * (k + 1) for k in range(axes)))
+            assert np.shape(u) == np.shape(expected)
+            assert_allclose(u, expected, atol=2e-3)
+    assert isinstance(run(*[0.5] * axes, 2), float)
+    assert run(*[np.empty(0)] * axes, 2).shape == (0,)
+
+
+def test_an_injection_at_a_time_that_rounds_badly():
+    run = evolve(Problem(0, source="delta(x - 0.5) * delta(t - 0.3)", **CLOSED), [0.9], 63)
+    assert run.mass[0] == pytest.approx(1)
+
+
+def test_the_estimate_of_an_accuracy_counts_the_lines_between_the_nodes():
+    run = evolve(Problem(0, initial="sin(pi * x)"), [0.1], accuracy=1e-6)
+    x = np.linspace(0, 1, 10007)
+    error = np.abs(run(x, 0.1) - np.sin(np.pi * x) * math.exp(-(math.pi**2) / 10)).max()
+    assert error <= run.error_estimate <= min(3 * error, 1e-6)
+
+
+def test_the_rounding_on_a_uniform_u_is_not_followed():
+    ends = {"left": "1380 * exp(-t / 12)", "right": "1380 * exp(-t / 12)", "domain": (-4e3, 4e3)}
+    source = "delta(x) * (t > 0.42)"
+    problem = Problem(0.9, 0.5, source, 3.7, velocity=11, reaction=1 / 12, initial=1380, **ends)
+    run = evolve(problem, [0.1, 0.2, 0.4], 127)
+    assert_allclose(run(100, run.times), 1380 * np.exp(-run.times / 12), rtol=1e-9)
+    assert run.steps < 10
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"diffusivity": lambda t: 1 + t}, "diffusivity: the parameter t gets a place"),
+        ({"source": lambda x, time: 1 + x * time}, "source: the parameter time gets a place"),
+    ],
+)
+def test_a_time_that_is_taken_for_a_place_is_warned_of(fields, message):
+    with pytest.warns(UserWarning, match=message):
+        evolve(Problem(0.3, initial=1, **fields), [1], 63)
+
+
+def test_a_closed_outlet_is_named_when_a_solve_is_in_trouble():
+    with pytest.warns(UserWarning, match=r"to let it leave, give Outflow\(\)"):
+        solve(Problem(0, velocity=100, left=1, right=Flux(0)), 255, check=False)

@@ -106,9 +106,16 @@ class Adaptation:
         with np.errstate(all="ignore"):
             wanted = np.nan_to_num(spans * np.sqrt(4 * _SAG / bends), nan=1, posinf=1)
             wanted = wanted.clip(_FINEST, 1)
-        wanted = _without_ripples(wanted[used], np.cumsum(is_cut)[1:-1][used])
+        pieces = np.cumsum(is_cut)[1:-1][used] - 1
+        wanted = _without_ripples(wanted[used], pieces)
+        # What a piece's outermost nodes want holds up to an inner cut, where no bend is known.
+        before = np.flatnonzero(np.diff(pieces))
+        sides = np.append(np.nextafter(pieces[before] + 1.0, 0), pieces[before + 1])
         at, around = self._around(self._peaks)
-        return self._spacing(np.append(tau[1:-1][used], at), np.append(wanted, around))
+        return self._spacing(
+            np.concatenate([tau[1:-1][used], sides, at]),
+            np.concatenate([wanted, wanted[before], wanted[before + 1], around]),
+        )
 
     def _seams(self) -> Features:
         """The cuts beside a long piece, each with a width from which that piece's cells must grow.
@@ -164,9 +171,9 @@ def _cores(equation: Equation, axis: int) -> Features:
     Around a pole u is a matter of diffusion alone, until advection, reaction, the edges or the
     first asked time take over. The core is a small share of how far it spreads by then.
     """
-    if not equation.poles:
+    if not (poles := equation.poles(of_the_flux=True)):
         return Features.of([])
-    places, beta = np.transpose(equation.poles), np.array(equation.beta)[:, None]
+    places, beta = np.transpose(poles), np.array(equation.beta)[:, None]
     lengths = np.array([[np.ptp(equation.focus.get(AXES[k], equation.domain[k]))] for k in (0, 1)])
     box = np.array(equation.domain)
     inside = (places + _BESIDE * lengths).clip(max=box[:, 1:] - _BESIDE * lengths)

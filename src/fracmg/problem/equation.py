@@ -117,13 +117,16 @@ class Equation:
         """The lasting ones, for each axis: in order, with the ends."""
         return [merged(self._lasting(axis), self.domain[axis]) for axis in self.axes]
 
-    @cached_property
-    def poles(self) -> list[tuple[float, float]]:
-        """Of a rectangle: its lasting point sources, and the jumps of the value along an edge."""
+    def poles(self, *, of_the_flux: bool = False) -> list[tuple[float, float]]:
+        """Of a rectangle: its lasting point sources, and the jumps of the value along an edge.
+
+        The flux also has one where an inflow jumps along an edge.
+        """
         poles = []
         for part, end, is_value in self.supplies if len(self.axes) == 2 else ():
             places = [] if part.is_injection else part.space.masses.at.tolist()
-            if is_value and part.space.constant is None:
+            is_lasting = part.space.constant is None and not part.is_injection
+            if end and is_lasting and (is_value or of_the_flux):
                 (features,) = self.chart(part.space).features
                 places = features.at[1:-1][features.order[1:-1] <= JUMP][:, None].tolist()
             for place in places:

@@ -38,9 +38,7 @@ _WINDOWS = (10, 1e3, 1e5, 1e7)  # reaches from the origin, within which features
 _MOST_FEATURES = 2000  # in a window; more are a pattern that never ends
 _SAMPLES = 33  # along an axis, for the largest K and v
 _FADING = 0.5  # of the way from a cut to the focus, over which K fades
-_FALL = (
-    0.5  # data without a background fall below this share from a tenth of the way to the cut
-)
+_FALL = 0.5  # data without a background fall below this share from a tenth of the way to the cut
 
 
 class Cuts(NamedTuple):

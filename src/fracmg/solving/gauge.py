@@ -42,7 +42,7 @@ class Gauge:
             )
             self.times = times[np.unique(chosen)] if times.size > 3 * _SAMPLED else times
         self._is_sampled = any(part.space.varies_in_time for part, _, _ in equation.supplies)
-        self.poles = equation.poles + self._broken_corners() if len(equation.axes) == 2 else []
+        self.poles = equation.poles() + self._broken_corners() if len(equation.axes) == 2 else []
 
     def counted(self, meshes: tuple[Mesh, ...], share: float = _POLE_SHARE) -> np.ndarray:
         """Whether each node lies away from the poles."""

@@ -33,6 +33,9 @@ _ENDS = 2 ** np.arange(-2, 3.1, 0.5)  # the possible ends of a slab, in that len
 _OLDEST = 16  # a slab hopes for at most so many ages of u at its first asked time
 _STRIDE = 4  # by which the hope grows after an easy slab, and shrinks after a failed one
 _SIZE, _SIZE_FOR_EACH_LOAD = 56, 8  # of a space, at the most: its modes stay well conditioned
+# On a line, more loads than the first get a space of the second size. They would share the usual
+# one so thinly that a sharp front could hardly move within a slab.
+_FEW_LOADS, _CROWDED_SIZE = 3, 176
 _GROWTH = 8, 4  # vectors between two comparisons: on a line, and where a solve costs far more
 _COMPARED = 16  # of a slab's asked times, evenly spread, and as many of the youngest
 _LEEWAY = (
@@ -137,6 +140,8 @@ class Run:
 
         loads = np.vstack([mass.ravel(), window.vectors])
         most, mended = _SIZE + _SIZE_FOR_EACH_LOAD * len(loads), _SOLVES_FINER * self._tolerance
+        if len(shape) == 1 and np.count_nonzero(loads.any(axis=1)) > _FEW_LOADS:
+            most = max(most, _CROWDED_SIZE)
         space = KrylovSpace(resolvent, lambda u: system.mass(u.reshape(shape)).ravel(), loads, most)
         if not space.first_size:
             return Slab(system, window, mass, reach, loads[:0], None, mended)
