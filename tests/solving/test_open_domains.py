@@ -1,4 +1,4 @@
-"""Infinite and very wide domains: the far cut must not show, and small features must not be lost."""
+"""Infinite and very wide domains: the far cut must not show, nor a small feature be lost."""
 
 import math
 
