@@ -20,9 +20,9 @@ def strip(y, spread):
 
 
 def test_a_converging_flow_brings_nothing_in():
-    run = evolve(Problem(0, velocity="-x", initial="delta(x - 3)", domain=LINE), [1, 20])
+    run = evolve(Problem(0, velocity="-x", initial="delta(x - 3)", domain=LINE), [0.1, 1, 10])
     assert_allclose(run.mass, 1, rtol=1e-6)
-    assert run(0, 20) == pytest.approx((2 * math.pi) ** -0.5, rel=1e-3)
+    assert run(0, 10) == pytest.approx((2 * math.pi) ** -0.5, rel=1e-3)
 
 
 @pytest.mark.parametrize("initial", ["2 + delta(x)", "2 * (x < 0)"])
