@@ -1,6 +1,7 @@
 """Ordinary inputs that a predicted mesh gets wrong, and what a result says of itself."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -93,7 +94,7 @@ def test_a_deep_decay_keeps_its_own_digits(problem, rate):
     [
         pytest.param("((x-.3)/.02)^2 + ((t-5.3)/.01)^2 < 1", 1, 2e-4 * math.pi, marks=wide),
         ("max(abs(x-.3)/.02, abs(t-5.3)/.01) < 1", 1, 8e-4),
-        (lambda x, t: (abs(x - 500.5) < 0.5) * (5.3 < t < 6.3), 1000, 1),
+        pytest.param(lambda x, t: (abs(x - 500.5) < 0.5) * (5.3 < t < 6.3), 1000, 1, marks=wide),
     ],
     ids=["disc", "box", "function"],
 )
@@ -309,6 +310,10 @@ def test_a_time_that_is_taken_for_a_place_is_warned_of(fields, message):
         evolve(Problem(0.3, initial=1, **fields), [1], 63)
 
 
-def test_a_closed_outlet_is_named_when_a_solve_is_in_trouble():
-    with pytest.warns(UserWarning, match=r"to let it leave, give Outflow\(\)"):
-        solve(Problem(0, velocity=100, left=1, right=Flux(0)), 255, check=False)
+@pytest.mark.parametrize("n", [255, 511])
+def test_a_closed_outlet_is_named_when_a_solve_is_in_trouble(n):
+    """u = exp(100 x). Rounding decides whether the solve fails or only its estimate."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        solution = solve(Problem(0, velocity=100, left=1, right=Flux(0)), n, check=False)
+    assert "give Outflow()" in solution.cause + "".join(str(each.message) for each in caught)
