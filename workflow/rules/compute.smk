@@ -14,8 +14,22 @@ rule spectra:
         study.execute(output, log, threads, resources.attempt)
 
 
+rule fit:
+    """The values that fit the observations best, with their errors and their solution."""
+    output:
+        receipt=study.receipt("fit"),
+    log:
+        study.log(),
+    resources:
+        **BATCH,
+    run:
+        study.execute(output, log, threads, resources.attempt)
+
+
 rule reference:
     """A finer solve, which stands in for the exact solution of steady diffusion, or of a search."""
+    input:
+        study.after(rules.fit),
     output:
         receipt=study.receipt("reference"),
     log:
@@ -138,7 +152,8 @@ rule evolve:
         study.execute(output, log, threads, resources.attempt)
 
 
-SOLVES = rules.solve_auto, rules.solve_pgmres, rules.solve_pfcgs, rules.solve_direct, rules.evolve
+SOLVES = rules.solve_auto, rules.solve_pgmres, rules.solve_pfcgs, rules.solve_direct
+SOLVES += rules.evolve, rules.fit
 
 
 rule errors:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.linalg import norm
 
 from fracmg.problem.problems import box_of
 from fracmg.solving.evolution import Evolution, Result
@@ -53,11 +52,3 @@ def sampled(result: Result, where: Mapping[str, Array]) -> Array:
         places.append(where[name].clip(start, end))
     times = [where["t"]] if isinstance(result, Evolution) else []
     return np.where(inside, result(*places, *times), np.nan)
-
-
-def misfit(solution: Result, observations: Mapping[str, Array]) -> float:
-    """The weighted root mean square difference. A non-detect counts only where u exceeds it."""
-    weights = observations["weight"] / observations["weight"].max()
-    differences = sampled(solution, observations) - observations["u"]
-    differences[(observations.get("limit", 0) == 1) & (differences < 0)] = 0
-    return float(norm(np.sqrt(weights / weights.sum()) * differences, check_finite=False))

@@ -12,8 +12,9 @@ def init(options: argparse.Namespace) -> None:
     study = folder / "study.yaml" if options.example else CONFIG / "example.yaml"
     for_editors = f"# yaml-language-server: $schema={SCHEMA.as_uri()}\n"
     files = {options.file: for_editors.encode() + study.read_bytes()}
-    for path in sorted(folder.glob(f"{options.example}-*.*")):
-        files[options.file.with_name(path.name)] = path.read_bytes()
+    for path in sorted(folder.iterdir()) if options.example else ():
+        if path.is_file() and path != study:
+            files[options.file.with_name(path.name)] = path.read_bytes()
     for path in files:
         if path.exists() or path.is_symlink():
             raise ValueError(f"{path} exists already; name a file in another place")

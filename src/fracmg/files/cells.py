@@ -18,6 +18,7 @@ from fracmg.support.arrays import Array
 
 _BELOW = re.compile(r"(?:<=?|≤)\s*(.*)")
 _NO_LIMIT = re.compile(r"<.*|n\.?d\.?|b\.?d\.?l?\.?|lo[dq]", re.IGNORECASE)
+_SAME = 1e-9  # the relative difference within which a place or a time is the one that is asked for
 
 
 class Rows(NamedTuple):
@@ -85,6 +86,35 @@ def rows_of(sheet: Sheet, roles: Roles, options: Mapping[str, Entry]) -> Rows:
     rows = Rows({name: values[kept] for name, values in columns.items()}, [places[k] for k in kept])
     _warn_of_placeholders(rows)
     return _weighted(rows)
+
+
+def chosen_rows(rows: Rows, only: Entry, axes: list[str]) -> Rows:
+    """Those whose coordinates are among the values, or within the spans, that `only` gives."""
+    is_kept = np.ones(len(rows.places), bool)
+    for axis, entry in only.mapping("only", axes).items():
+        entry.refuse_doubt()
+        items = entry.value if isinstance(entry.value, list) else [entry]
+        is_kept &= np.any([_matches(rows.columns[axis], axis, item) for item in items], axis=0)
+    if not rows.columns["weight"][is_kept].any():
+        raise only.fault("only: no reading is left")
+    columns = {name: values[is_kept] for name, values in rows.columns.items()}
+    return Rows(columns, [rows.places[k] for k in np.flatnonzero(is_kept)])
+
+
+def _matches(values: Array, axis: str, item: Entry) -> np.ndarray:
+    """`item` is one value, or a span with `from`, `to` or both."""
+    ends = (
+        item.mapping("only", ("from", "to"))
+        if isinstance(item.value, dict)
+        else {"from": item, "to": item}
+    )
+    given = {key: end.number(f"only: {axis}", checks.real) for key, end in ends.items()}
+    low, high = given.get("from", -math.inf), given.get("to", math.inf)
+    is_within = (low - _SAME * abs(low) <= values) & (values <= high + _SAME * abs(high))
+    if not is_within.any():
+        wanted = f"= {low:g}" if low == high else f"from {low:g} to {high:g}"
+        raise item.fault(f"only: no reading has {axis} {wanted}")
+    return is_within
 
 
 def _joined(cells: list[str]) -> str:

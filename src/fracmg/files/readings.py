@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracmg.files.cells import rows_of
+from fracmg.files.cells import chosen_rows, rows_of
 from fracmg.files.entries import Entry, StudyError
 from fracmg.files.headings import (
     HEADINGS,
@@ -33,10 +33,12 @@ from fracmg.support.arrays import Array
 if TYPE_CHECKING:
     import pandas as pd
 
-OPTIONS = ("table", "sheet", *ROLES, "rows", "columns", "missing", "start", "unit")
+OPTIONS = ("table", "sheet", *ROLES, "rows", "columns", "missing", "start", "unit", "only")
 AXES = ("x", "y", "t")
 
-_Option: TypeAlias = "ArrayLike | os.PathLike[str] | pd.DataFrame | date | time | None"
+_Option: TypeAlias = (
+    "ArrayLike | os.PathLike[str] | pd.DataFrame | date | time | Mapping[str, _Option] | None"
+)
 _Source: TypeAlias = "Readings | str | os.PathLike[str] | pd.DataFrame | Mapping[str, _Option]"
 ReadingsLike: TypeAlias = "_Source | Sequence[_Source]"
 
@@ -154,6 +156,8 @@ def _frame_columns(frame: "pd.DataFrame", rows: str) -> dict[str, ArrayLike]:
 
 
 def _entry(value: _Option, place: str) -> Entry:
+    if isinstance(value, Mapping):
+        return Entry({str(key): _entry(item, place) for key, item in value.items()}, place)
     if isinstance(value, list | tuple | np.ndarray):
         return Entry([_entry(item, place) for item in value], place)
     return Entry("" if value is None else plain_text(str(value)).strip(), place)
@@ -193,6 +197,8 @@ def _from_sheet(sheet: Sheet, options: Mapping[str, Entry], expected: Expected) 
         sheet, labels = lengthened(sheet, *wide)
     roles = _roles(sheet, options, expected)
     rows = rows_of(sheet, roles, options)
+    if "only" in options:
+        rows = chosen_rows(rows, options["only"], [axis for axis in AXES if axis in roles])
     own = {role: sheet.label(of[0]) for role, of in roles.items() if isinstance(of, list)}
     labels = {role: role for role in roles} | own | labels
     if "unit" in options:

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 import pandas as pd
 
 from fracmg.solving.evolution import Result
+from fracmg.study.computing.artifacts import Header
 from fracmg.study.computing.cache import Cache
 from fracmg.study.computing.codecs import unpack_solution
 from fracmg.study.computing.tasks import TaskGraph
@@ -29,6 +30,10 @@ class FinishedStudy(NamedTuple):
 
     def solution(self, row: int) -> Result:
         return unpack_solution(self.cache.fetch(self.graph.cases[row].solution))
+
+    def fit(self, row: int) -> Header:
+        """In a study with `fit`: the values, errors, intervals and warnings of a row."""
+        return self.cache.fetch(self.graph.cases[row].solution, arrays=False).facts["fit"]
 
 
 def of_kind(

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 from fracmg.report.finished_study import FinishedStudy
+from fracmg.report.fit_tables import fit_tables
 from fracmg.report.sweep_table import summary_table
 from fracmg.report.tables import ReportTable
 
@@ -22,7 +23,8 @@ class ReportLayout(NamedTuple):
 
 
 def _sweep_tables(finished: FinishedStudy) -> list[ReportTable]:
-    return [summary_table(finished.results, finished.study)]
+    fits = fit_tables(finished) if finished.study.freed else ()
+    return [*fits, summary_table(finished.results, finished.study)]
 
 
 def _sweep_plots(finished: FinishedStudy) -> Iterable["Plot"]:
@@ -31,8 +33,9 @@ def _sweep_plots(finished: FinishedStudy) -> Iterable["Plot"]:
     from fracmg.report.plots.grading_search import search_plots
 
     yield from answer_plots(finished)
-    yield from sweep_plots(finished.results, finished.axes)
-    yield from search_plots(finished)
+    if not finished.study.freed:  # these would be drawn against the values that fits start from
+        yield from sweep_plots(finished.results, finished.axes)
+        yield from search_plots(finished)
 
 
 LAYOUTS = {"sweep": ReportLayout(_sweep_tables, _sweep_plots)}

@@ -41,11 +41,14 @@ def render_page(
     for section, caption, png in pictures:
         sections.setdefault(section, []).append((caption, base64.b64encode(png).decode()))
     faults = results[results["status"] != "ok"]
+    best, caution = ("", "") if study.freed else best_case(study, results)
     return templates.get_template("page.html").render(
         title=study.title,
         equation=equation(study),
         data=study_data(study, results),
-        best=best_case(study, results),
+        fitted=bool(study.freed),
+        best=best,
+        caution=caution,
         warned=results["warning"][results["warning"] != ""].tolist(),
         page_rows=_PAGE_ROWS,
         most_sortable=_MOST_SORTABLE,

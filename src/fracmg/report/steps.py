@@ -19,6 +19,7 @@ from fracmg.study.computing.cache import Cache
 from fracmg.study.computing.fingerprint import fingerprint
 from fracmg.study.computing.tasks import TaskGraph
 from fracmg.study.reading.definition import Study
+from fracmg.study.reading.freed import fit_columns
 from fracmg.study.results.aggregate import collect_results
 from fracmg.study.results.columns import columns_of
 from fracmg.study.results.dataset import make_dataset
@@ -40,7 +41,7 @@ def _provenance(study: Study) -> bytes:
     provenance = {
         "format_version": FORMAT_VERSION,
         "versions": versions | {library: version(library) for library in _LIBRARIES},
-        "code_fingerprint": fingerprint("analysis"),
+        "code_fingerprint": fingerprint("fitting"),
         "files": study.files,
         "columns": columns_of(study),
         "parameters": study.parameters,
@@ -51,7 +52,12 @@ def _provenance(study: Study) -> bytes:
 def _dataset(study: Study, graph: TaskGraph, cache: Cache) -> Files:
     finished = FinishedStudy(load_results(study.name), graph, cache, study)
     dataset = make_dataset(
-        finished.results, study.parameters, study.dimensions, study.questions, finished.solution
+        finished.results,
+        study.parameters,
+        study.dimensions,
+        study.questions,
+        finished.solution,
+        fit_columns(study.freed),
     )
     yield DATASET, bytes(dataset.to_netcdf(engine="scipy"))
 

@@ -7,6 +7,7 @@ import pandas as pd
 from fracmg.analysis.quantities import QUANTITIES
 from fracmg.report.tables import ReportTable, plain_table
 from fracmg.study.reading.definition import Study
+from fracmg.study.reading.freed import fit_columns
 from fracmg.study.results.swept import SweepColumns, swept
 
 
@@ -15,7 +16,13 @@ def summary_table(results: pd.DataFrame, study: Study) -> ReportTable:
     parameters = swept(results, ["sweep", "label", *study.notes, *axes.all]) or ["beta", "n"]
     if "n_found" in results:
         parameters += [size for size in ("n", "n_y") if size in results and size not in parameters]
-    answers = ["misfit", *study.questions.probe_columns(), *QUANTITIES, "y_max"]
+    answers = [
+        *fit_columns(study.freed),
+        "misfit",
+        *study.questions.probe_columns(),
+        *QUANTITIES,
+        "y_max",
+    ]
     if study.layout != "sweep":
         answers = []
     outcomes = [
@@ -24,6 +31,8 @@ def summary_table(results: pd.DataFrame, study: Study) -> ReportTable:
         if name in results and results[name].notna().any()
     ]
     caption = "The swept parameters and the outcome of each case."
+    if study.freed:
+        caption += " A freed value's own column is where its fit started."
     if (results["error_kind"] == "estimate").any():
         outcomes.append("error_kind")
         caption += (

@@ -26,6 +26,7 @@ _LATEX_ESCAPES = {
     **{character: f"{{{character}}}" for character in "[]"},  # after \\ these would be an argument
     **{"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "∞": r"$\infty$", "–": "--"},
     **{"ε": r"$\varepsilon$", "λ": r"$\lambda$", "π": r"$\pi$", "β": r"$\beta$", "γ": r"$\gamma$"},
+    **{"α": r"$\alpha$", "Δ": r"$\Delta$", "±": r"$\pm$"},
     **{"√": r"$\surd$", "₁": "$_1$", "₂": "$_2$", "⌊": r"$\lfloor$", "⌋": r"$\rfloor$"},
 }
 _ERRORS = ("e_inf", "e_rel", "e_opt", "e_beta")
@@ -60,6 +61,7 @@ class ReportTable:
     opening_heading: str = ""  # if given, the table stands at the top, under this heading
     alarms: tuple[str, ...] = ("failed", "unconverged")  # cells to show in red
     sortable: bool = False
+    warnings: tuple[str, ...] = ()  # that the page shows below it
 
     def markdown(self) -> str:
         above = [heading for heading, columns in self.groups for _ in range(columns)]

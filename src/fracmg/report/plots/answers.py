@@ -1,10 +1,11 @@
 """Choosing the plots of a study's solutions and best fit, and plotting its quantities.
 
 Where a problem was solved several times, as on several meshes, the most accurate case is drawn.
+Where it was fitted from several starts, the best fit is.
 """
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 import pandas as pd
@@ -37,27 +38,49 @@ def answer_plots(finished: FinishedStudy) -> Iterator[Plot]:
     solved = finished.results[finished.results["converged"]]
     if solved.empty:
         return
-    axes = swept(solved, finished.axes.of_problem)
-    ranked = solved.sort_values(["e_inf", "n"], ascending=[True, False])
+    freed = finished.study.freed
+    starts = {each.start_column for each in freed}
+    axes = [axis for axis in swept(solved, finished.axes.of_problem) if axis not in starts]
+    if freed:
+        ranked = solved.sort_values("misfit")
+    else:
+        ranked = solved.sort_values(["e_inf", "n"], ascending=[True, False])
     problems = (ranked.drop_duplicates(axes) if axes else ranked[:1]).sort_index()
     fitted = "misfit" in solved and solved["misfit"].notna().any()
     centre = solved.loc[solved["misfit"].idxmin()] if fitted else _middle(problems, axes)
+    fits = _fit_plots(finished, problems, axes, centre) if fitted else ()
+    others = _solutions_and_quantities(finished, problems, axes, centre)
+    yield from chain(fits, others) if freed else chain(others, fits)
 
+
+def _solutions_and_quantities(
+    finished: FinishedStudy, problems: pd.DataFrame, axes: list[str], centre: pd.Series
+) -> Iterator[Plot]:
     parts = []
     for title, part in _spread(grouped(problems, axes[1:]), MAX_PANELS // 2):
         lines = _spread(grouped(part, axes[:1]), MAX_LINES)
         parts.append((title, [(name, int(rows.index[0])) for name, rows in lines]))
     yield from solution_plots(finished, parts, len(problems))
-    wanted = [*finished.study.questions.probe_columns()[:5], *QUANTITIES, *{"y_max"} & set(solved)]
+    wanted = [each.column for each in finished.study.freed]
+    wanted += [
+        *finished.study.questions.probe_columns()[:5],
+        *QUANTITIES,
+        *{"y_max"} & set(problems),
+    ]
     for axis in axes[:_MOST_AXES]:
         others = [other for other in axes if other != axis]
         yield from _quantities(problems, wanted, axis, others, centre)
-    if fitted:
-        yield best_fit(finished, int(centre.name), label(axes, centre[axes]))
-        numeric = [axis for axis in axes if axis in finished.axes.numeric]
-        if numeric := [axis for axis in numeric if problems[axis].notna().all()]:
-            pairs = list(combinations(numeric[:_MOST_AXES], 2))
-            yield misfit_maps(solved, pairs or [(numeric[0],)], centre)
+
+
+def _fit_plots(
+    finished: FinishedStudy, problems: pd.DataFrame, axes: list[str], best: pd.Series
+) -> Iterator[Plot]:
+    yield best_fit(finished, int(best.name), label(axes, best[axes]))
+    numeric = [axis for axis in axes if axis in finished.axes.numeric]
+    if numeric := [axis for axis in numeric if problems[axis].notna().all()]:
+        pairs = list(combinations(numeric[:_MOST_AXES], 2))
+        solved = finished.results[finished.results["converged"]]
+        yield misfit_maps(solved, pairs or [(numeric[0],)], best)
 
 
 def _quantities(

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fracmg.coefficients.formula import name_in_formulas
 from fracmg.coefficients.table import Table
 from fracmg.files.measured import Data
 from fracmg.meshing.mesh import Mesh
@@ -124,15 +125,25 @@ def pack_solution(result: Result, problem: Header) -> Artifact:
     return Artifact(facts | {"problem": without_data(problem)}, arrays | {"u": result.u})
 
 
+def stored_problem(artifact: Artifact) -> Header:
+    """The spec of a solution's problem, with its tables."""
+    arguments = deepcopy(artifact.facts["problem"])
+    for name, table in _tables(arguments):
+        table["table"] = Data.of(dict(zip(_TABLE_COLUMNS, artifact.arrays[name], strict=True)))
+    return arguments
+
+
 def unpack_solution(
     artifact: Artifact, exact: object = None, parameters: dict[str, float] | None = None
 ) -> Result:
-    """`exact` and its `parameters` are not stored, since the solution does not depend on them."""
-    facts, arrays = artifact
-    arguments = deepcopy(facts["problem"])
-    for name, table in _tables(arguments):
-        table["table"] = Data.of(dict(zip(_TABLE_COLUMNS, arrays[name], strict=True)))
-    arguments |= {"exact": exact, "parameters": parameters or arguments.get("parameters")}
+    """`exact` and its `parameters` are not stored, since the solution does not depend on them.
+
+    A parameter that is stored keeps that value, which a fit may have moved from the case's.
+    """
+    (facts, arrays), arguments = artifact, stored_problem(artifact)
+    stored = arguments.get("parameters") or {}
+    given = {name: stored.get(name_in_formulas(name), v) for name, v in (parameters or {}).items()}
+    arguments |= {"exact": exact, "parameters": given or stored}
     meshes = [unpack_mesh(artifact, suffix) for suffix in _SUFFIXES if f"span{suffix}" in facts]
     frame = partial(solution_of, problem_from(arguments), meshes)
     u, flux = arrays["u"], arrays[_FLUXES[len(meshes) - 1]]

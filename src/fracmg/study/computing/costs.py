@@ -11,6 +11,9 @@ from fracmg.support.limits import MAX_DENSE_UNKNOWNS
 
 # The unknowns of a case that refines itself, over the default ones: as a rule, and at its cap.
 _USUAL_GROWTH, _MOST_GROWTH = 2, 16
+# A fit's search costs this many default runs for each freed number, and as many to start. Then it
+# makes a few runs of its own size, so that three to five numbers cost 20 to 30 runs in all.
+_RUNS_OF_A_SEARCH, _FULL_RUNS = 4, 5
 
 
 def seconds(task: Task) -> float:
@@ -21,16 +24,19 @@ def seconds(task: Task) -> float:
     match task.stage:
         case "mesh" | "errors" | "quantities":
             return 1e-3 + 5e-7 * n + _times(task) * (2e-4 + 2e-8 * n)
+        case "fit":
+            axes = 2 if _is_planar(task) else 1
+            usual = _USUAL_GROWTH * default_unknowns(axes, timed=_times(task) > 0) ** axes
+            searching = _RUNS_OF_A_SEARCH * (1 + len(task.spec["free"]))
+            return searching * _checked_seconds(task, usual) + _FULL_RUNS * _checked_seconds(
+                task, n
+            )
         case "evolve":
-            cubed = 1e-10 * n**3 if task.spec["solver"] == "direct" else 0
-            solves = 0.2 + (2e-4 if _is_planar(task) else 5e-4) * n + cubed
-            return _effort(task) * solves + _times(task) * (5e-5 + 3e-8 * n)
-        case "solve_auto" if _is_planar(task):
-            return 0.05 + 1e-5 * n
-        case "solve_auto" | "reference" if _checks_itself(task):
-            return 0.03 + 1.8e-4 * n
+            return _checked_seconds(task, n)
+        case "solve_auto" | "reference" if _is_planar(task) or _checks_itself(task):
+            return _checked_seconds(task, n)
         case "q_search":
-            each = 0.03 + 1.8e-4 * n if _checks_itself(task) else 2e-3 + 7e-6 * n
+            each = _checked_seconds(task, n) if _checks_itself(task) else 2e-3 + 7e-6 * n
             return len(task.spec["candidates"]) * each
         case "spectra":
             return len(task.spec["q"]) * (1e-3 + 4e-10 * n**3)
@@ -41,8 +47,19 @@ def seconds(task: Task) -> float:
     return 2e-3 + 4e-6 * n
 
 
+def _checked_seconds(task: Task, n: int) -> float:
+    """Of a run, or of a steady solve that checks itself."""
+    if not _times(task):
+        return 0.05 + 1e-5 * n if _is_planar(task) else 0.03 + 1.8e-4 * n
+    cubed = 1e-10 * n**3 if task.spec["solver"] == "direct" else 0
+    solves = 0.2 + (2e-4 if _is_planar(task) else 5e-4) * n + cubed
+    return _effort(task) * solves + _times(task) * (5e-5 + 3e-8 * n)
+
+
 def memory(task: Task) -> float:
     n = _size(task, _MOST_GROWTH)
+    if task.stage == "fit":  # it checks its optimum with twice the cells along each axis
+        n *= 4 if _is_planar(task) else 2
     if task.stage == "spectra":
         return 2e8 + 32 * n**2
     if _is_refused(task):

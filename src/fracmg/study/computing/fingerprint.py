@@ -12,6 +12,7 @@ from fracmg.files.readings import Readings
 from fracmg.locations import PACKAGE, PUBLISHED
 from fracmg.version import __version__
 
+_PICTURE = PACKAGE / "fitting" / "picture.py"  # no fit depends on how it is drawn
 # Each layer imports only from those before it, so its fingerprint covers them and itself.
 _LAYERS: dict[str, list[str | Path]] = {
     "meshing": [
@@ -21,8 +22,9 @@ _LAYERS: dict[str, list[str | Path]] = {
     "operators": ["operators"],
     "solving": ["linear", "solving"],
     "analysis": ["analysis"],
+    "fitting": sorted({*(PACKAGE / "fitting").glob("*.py")} - {_PICTURE}),
     "study": ["files", "study"],
-    "report": ["report", "paper", PUBLISHED],
+    "report": ["report", "paper", PUBLISHED, _PICTURE],
 }
 _LIBRARIES = {
     "meshing": ["numpy", "scipy"],

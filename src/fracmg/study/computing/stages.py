@@ -6,11 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from fracmg.analysis.errors import nodal_errors, relative_estimate
+from fracmg.analysis.errors import nodal_errors, reference_size, relative_estimate
 from fracmg.analysis.grading import optimal_grading
 from fracmg.analysis.infinite import whole_mass
-from fracmg.analysis.quantities import misfit, quantities, sampled
+from fracmg.analysis.quantities import quantities, sampled
 from fracmg.analysis.spectra import asymmetry, eigenvalues, symbol_samples
+from fracmg.fitting.driver import fitted
+from fracmg.fitting.residuals import Residuals
 from fracmg.linear.methods import METHODS, Settings, require_room
 from fracmg.meshing.default import default_mesh, too_coarse
 from fracmg.meshing.mesh import Mesh
@@ -19,11 +21,12 @@ from fracmg.operators.assembly import ASSEMBLY_BYTES, discretise
 from fracmg.problem.equation import Equation
 from fracmg.problem.problems import Problem
 from fracmg.solving.computation import steady_solution
-from fracmg.solving.driver import computed, solve
+from fracmg.solving.driver import Sizes, computed, solve
 from fracmg.solving.evolution import Evolution, Result, snapshots_of
 from fracmg.solving.solution import Solution, meshes_of
 from fracmg.study.computing import codecs
 from fracmg.study.computing.artifacts import Artifact, Header
+from fracmg.support.arrays import Array
 
 _FINEST_SAMPLING = 4096
 
@@ -66,11 +69,30 @@ def _solve(spec: Header, system: Artifact | None = None, **meshes: Artifact) -> 
     return Artifact(facts | {"warning": warning}, arrays)
 
 
-def _solve_whole(spec: Header, meshes: dict[str, Artifact]) -> tuple[Result, str]:
-    problem = codecs.problem_from(spec["problem"])
+def _method(spec: Header) -> tuple[Array | None, Settings, Sizes]:
+    """The times, the solver's settings and the unknowns along each axis."""
     times = spec["times"].columns["t"] if spec["times"] else None
     settings = Settings(*(spec[name] for name in Settings._fields))
-    n = (spec["n"], spec["n_y"]) if spec["n_y"] else spec["n"]
+    return times, settings, (spec["n"], spec["n_y"]) if spec["n_y"] else spec["n"]
+
+
+def _fit(spec: Header) -> Artifact:
+    """The solution with the fitted problem. If the fit did not converge, it has the fit's cause."""
+    start, (times, settings, n) = spec["problem"], _method(spec)
+    asked = spec["observations"], spec["free"], spec["residuals"]
+    fit = fitted(codecs.problem_from(start), *asked, settings, n, spec["accuracy"], times)
+    parameters = {name: fit.values.get(name, old) for name, old in start["parameters"].items()}
+    fields = {name: value for name, value in fit.values.items() if name not in parameters}
+    facts, arrays = codecs.pack_solution(fit.solution, start | fields | {"parameters": parameters})
+    found = {
+        name: getattr(fit, name) for name in ("values", "errors", "intervals", "aic", "warnings")
+    }
+    facts |= {"cause": fit.cause, "warning": "; ".join(fit.warnings), "fit": found}
+    return Artifact(facts, arrays)
+
+
+def _solve_whole(spec: Header, meshes: dict[str, Artifact]) -> tuple[Result, str]:
+    problem, (times, settings, n) = codecs.problem_from(spec["problem"]), _method(spec)
     if not meshes:
         return computed(problem, times, settings, n, accuracy=spec["accuracy"])
     chosen = [
@@ -81,7 +103,9 @@ def _solve_whole(spec: Header, meshes: dict[str, Artifact]) -> tuple[Result, str
     if chosen[0] and chosen[1]:
         return computed(problem, times, settings, mesh=(chosen[0], chosen[1]))
     if times is None and (equation := Equation(problem)).is_diffusion:
-        defaults = tuple(default_mesh(equation, size, axis) for axis, size in enumerate(n))
+        defaults = tuple(
+            default_mesh(equation, size, axis) for axis, size in enumerate([spec["n"], spec["n_y"]])
+        )
     else:  # the default mesh follows the solution
         defaults = meshes_of(snapshots_of(computed(problem, times, settings, n)[0])[0])
     return computed(
@@ -98,10 +122,13 @@ def _solve_system(spec: Header, mesh: Artifact, system: Artifact) -> Result:
     return steady_solution(unpacked, settings)
 
 
-def _reference(spec: Header) -> Artifact:
-    equation = Equation(problem := codecs.problem_from(spec["problem"]))
-    n = max(spec["n"], ample_cells(equation.features[0], equation.beta[0]) - 1)
-    return codecs.pack_solution(solve(problem, n), spec["problem"])
+def _reference(spec: Header, fit: Artifact | None = None) -> Artifact:
+    """After a fit, it is of the fitted problem and suits the mesh that the fit chose."""
+    arguments = codecs.stored_problem(fit) if fit else spec["problem"]
+    least = reference_size(fit.facts["n"]) if fit else spec["n"]
+    equation = Equation(problem := codecs.problem_from(arguments))
+    n = max(least, ample_cells(equation.features[0], equation.beta[0]) - 1)
+    return codecs.pack_solution(solve(problem, n), arguments)
 
 
 def _q_search(spec: Header, reference: Artifact | None = None) -> Artifact:
@@ -137,7 +164,8 @@ def _quantities(spec: Header, solution: Artifact) -> Artifact:
     if isinstance(solved, Evolution):  # which is conserved, while an accuracy's resampled u is not
         values["integral"] = whole_mass(last, float(solved.mass[solved.snapshots.index(last)]))
     if spec["observations"]:
-        values["misfit"] = misfit(solved, spec["observations"].columns)
+        residuals = Residuals(spec["observations"], spec.get("residuals", "plain"))
+        values["misfit"] = residuals.misfit(sampled(solved, residuals.columns))
     at_probes = (
         sampled(last, dict(zip("xy", probes.T, strict=False))).tolist() if probes.size else []
     )
@@ -157,6 +185,7 @@ def _spectra(spec: Header) -> Artifact:
 
 COMPUTE: dict[str, Callable[..., Artifact]] = {
     "spectra": _spectra,
+    "fit": _fit,
     "reference": _reference,
     "q_search": _q_search,
     "mesh": _mesh,

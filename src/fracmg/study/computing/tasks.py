@@ -9,7 +9,8 @@ import numpy as np
 from fracmg.analysis.errors import reference_size
 from fracmg.files.measured import Data
 from fracmg.files.readings import Readings
-from fracmg.linear.methods import METHODS
+from fracmg.linear.methods import METHODS, Settings
+from fracmg.meshing.default import default_unknowns
 from fracmg.meshing.mesh import capped_grading, grading_for
 from fracmg.study.computing.artifacts import Header
 from fracmg.study.computing.fingerprint import digest, fingerprint
@@ -26,6 +27,7 @@ class Stage(NamedTuple):
 # A stage is a rule of the workflow, and needs only stages above it.
 STAGES = {
     "spectra": Stage("spectra", "analysis"),
+    "fit": Stage("solutions", "fitting"),
     "reference": Stage("references", "solving"),
     "q_search": Stage("searches", "analysis"),
     "mesh": Stage("meshes", "meshing"),
@@ -33,7 +35,7 @@ STAGES = {
     **{f"solve_{solver}": Stage("solutions", "solving") for solver in METHODS},
     "evolve": Stage("solutions", "solving"),
     "errors": Stage("errors", "analysis"),
-    "quantities": Stage("quantities", "analysis"),
+    "quantities": Stage("quantities", "fitting"),
 }
 _SIZES = ("n", "n_y", "accuracy")
 
@@ -117,11 +119,13 @@ class TaskGraph:
         estimated = case["exact"] is None and not case["accuracy"]
         # Only plain diffusion has no estimate of its own, but any search needs a finer solve.
         is_unchecked = study.estimate_errors and is_plain(case, bool(self._times))
-        reference = None
+        fit, reference = self._add_fit(case, study) if study.freed else None, None
         if estimated and (is_unchecked or case["mesh"].q == "opt"):
-            spec = {"problem": problem_of(case, Reach.SOLUTION), "n": reference_size(case["n"])}
-            reference = self._add("reference", spec)
-        tasks = self._add_solve(case, reference)._replace(reference=reference)
+            n = reference_size(case["n"] or default_unknowns(1, timed=False))
+            spec = {"problem": problem_of(case, Reach.SOLUTION), "n": n}
+            reference = self._add("reference", spec, fit=fit)
+        tasks = CaseTasks(fit) if fit else self._add_solve(case, reference)
+        tasks = tasks._replace(reference=reference)
         size = {name: case[name] for name in _SIZES}
         if case["exact"] or reference:
             problem = problem_of(case, Reach.ERRORS)
@@ -134,7 +138,21 @@ class TaskGraph:
             errors = self._add("errors", spec, solution=tasks.solution, reference=reference)
             tasks = tasks._replace(errors=errors)
         spec = study.questions._asdict() | size
+        if spec["residuals"] == "plain":  # so that a study without the key keeps its spec
+            del spec["residuals"]
         return tasks._replace(quantities=self._add("quantities", spec, solution=tasks.solution))
+
+    def _add_fit(self, case: Case, study: Study) -> Task:
+        """Its artifact is the solution of the fitted problem."""
+        spec = {
+            "problem": problem_of(case, Reach.SOLUTION),
+            "free": {each.name: each.bounds for each in sorted(study.freed)},
+            "observations": study.questions.observations,
+            "residuals": study.questions.residuals,
+            "times": self._times,
+            **{name: case[name] for name in (*_SIZES, *Settings._fields)},
+        }
+        return self._add("fit", spec)
 
     def _add_solve(self, case: Case, reference: Task | None) -> CaseTasks:
         problem, n, mesh_spec = problem_of(case, Reach.SOLUTION), case["n"], case["mesh"]

@@ -49,6 +49,8 @@ def read_cases(
     edges = [key for key in edges if key in keys.values() and not _is_in_formulas(key, sheet)]
     known = {*FIELDS} - {*YIELDING} | {*edges}
     outcomes = [name for name in sheet.names if is_outcome(keys[name])]
+    if {"aic", "misfit"} <= set(keys.values()):
+        outcomes += _fitted_columns(sheet, keys)
     if len(outcomes) == 1 and keys[outcomes[0]] != "sweep":
         raise StudyError(f"{sheet.place}: {outcomes[0]} is a column of the results, not of a case")
     others = [name for name in sheet.names if keys[name] not in known and name not in outcomes]
@@ -74,6 +76,18 @@ def read_cases(
         carried = {name: row[name] for name in others if name in row}
         rows.append(Row(place, fields, carried, cells.get("sweep", "")))
     return sheet._replace(names=others), rows
+
+
+def _fitted_columns(sheet: Sheet, keys: dict[str, str]) -> list[str]:
+    """Those of an earlier study with `fit`, whose other columns hold where its fits started."""
+    fitted = [name for name, key in keys.items() if key.startswith("fit_")]
+    if fitted:
+        warnings.warn(
+            f"{sheet.place}: these cases take the values that the fits started from; to take a "
+            f"fitted one, put {fitted[0]} in place of the column {fitted[0][4:]}",
+            stacklevel=2,
+        )
+    return fitted and [*fitted, *(name for name, key in keys.items() if key == "aic")]
 
 
 def require_note(name: str, place: str, parameters: Collection[str]) -> None:

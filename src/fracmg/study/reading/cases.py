@@ -146,7 +146,9 @@ def count_cases(axes: Axes) -> int:
     return math.prod(map(len, axes.values()))
 
 
-def expand(group: Group, spellings: dict[str, str], dimensions: int, timed: bool) -> list[Case]:
+def expand(
+    group: Group, spellings: dict[str, str], dimensions: int, timed: bool, fitted: bool
+) -> list[Case]:
     """The Cartesian product, with the last axis varying fastest."""
     axes, where = group.axes, group.where
     require_few(where, count_cases(axes))
@@ -167,7 +169,7 @@ def expand(group: Group, spellings: dict[str, str], dimensions: int, timed: bool
         for values in product(*axes.values()):
             case = dict(zip(axes, values, strict=True))
             case["parameters"] = {spellings[name]: case.pop(name) for name in names}
-            cases.append(_completed(defaults | case, timed))
+            cases.append(_completed(defaults | case, timed, fitted))
     return cases
 
 
@@ -235,7 +237,7 @@ def _axes_of(key: str, dimensions: int) -> list[str]:
     return space + ["t"] * (key in ("source", "exact", "boundary"))
 
 
-def _completed(case: Case, timed: bool) -> Case:
+def _completed(case: Case, timed: bool, fitted: bool) -> Case:
     planar = case["dimensions"] == 2
     if planar:
         case |= {twin: case[name] for twin, name in TWINS.items() if case[twin] is None}
@@ -243,7 +245,8 @@ def _completed(case: Case, timed: bool) -> Case:
         return case
     axes = ("", "_y")[: case["dimensions"]]
     is_sized = any(case[f"n{axis}"] or case[f"mesh{axis}"].kind != "auto" for axis in axes)
-    for axis in axes if is_sized or is_plain(case, timed) else ():  # any other refines itself
+    refines_itself = not is_sized and (fitted or not is_plain(case, timed))
+    for axis in () if refines_itself else axes:
         n, mesh = case[f"n{axis}"], case[f"mesh{axis}"]
         if n and mesh.n and n != mesh.n:
             raise ValueError(f"n{axis} is {n}, but the mesh {mesh.describe()} has n = {mesh.n}")

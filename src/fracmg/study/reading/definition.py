@@ -10,12 +10,14 @@ from fracmg.files.entries import Entry, normal_key
 from fracmg.files.readings import OPTIONS
 from fracmg.files.text import Reader, read_text, reader_in, source_name
 from fracmg.files.yaml_file import parse_yaml
+from fracmg.fitting.residuals import KINDS
 from fracmg.locations import CONFIG, STUDIES
 from fracmg.study.reading.axes import RANGE_SCHEMA, require_few
 from fracmg.study.reading.case_table import read_cases, require_note, warn_of_idle_notes
 from fracmg.study.reading.cases import AxisReader, Group, count_cases, expand, require_sound_tables
 from fracmg.study.reading.fields import FIELDS, PROBLEM_KEYS, Case
-from fracmg.study.reading.kinds import Schema
+from fracmg.study.reading.freed import Freed, fit_columns, parse_freed
+from fracmg.study.reading.kinds import INTERVAL, Schema
 from fracmg.study.reading.questions import Questions, parse_questions, require_inside
 from fracmg.study.reading.spectra_spec import Grid, parse_spectra
 from fracmg.support.limits import unresolved_layer
@@ -57,6 +59,13 @@ KEYS: dict[str, Schema] = {
         "description": "a table of readings, or a list of tables, for the misfit",
         "anyOf": [_table_schema(OPTIONS), {"type": "array", "items": _table_schema(OPTIONS)}],
     },
+    "fit": {
+        "description": "the numbers that each case fits to the observations, with their bounds",
+        "type": "object",
+        "minProperties": 1,
+        "additionalProperties": INTERVAL.schema,
+    },
+    "residuals": {"description": "how u is compared with the observations", "enum": list(KINDS)},
     "times": {
         "description": "at which a run in time keeps u",
         "anyOf": [{"type": ["array", "number"]}, RANGE_SCHEMA],
@@ -80,6 +89,7 @@ class Study:
     parameters: list[str]
     notes: list[str]  # the columns of a case table that are only carried along
     questions: Questions
+    freed: tuple[Freed, ...]  # if there are any, each case is a fit
     dimensions: int
     spectra: dict[str, list[Grid]]
     layout: str
@@ -89,9 +99,8 @@ class Study:
 
     def substance(self) -> str:
         """All that the results depend on, as text; the title and comments are not part of it."""
-        return repr(
-            [self.cases, self.estimate_errors, self.questions, sorted(self.given), self.notes]
-        )
+        asked = self.estimate_errors, self.questions, self.freed
+        return repr([self.cases, *asked, sorted(self.given), self.notes])
 
 
 def load_study(location: str | Path) -> Study:
@@ -135,7 +144,9 @@ def _parse(source: str, text: str, read_table: Reader) -> Study:
     cases = [
         case
         for group in groups
-        for case in expand(group, reader.spellings, dimensions, bool(questions.times))
+        for case in expand(
+            group, reader.spellings, dimensions, bool(questions.times), "fit" in parts
+        )
     ]
     require_inside(questions, parts, cases, dimensions)
     times = questions.solved_times()
@@ -143,6 +154,13 @@ def _parse(source: str, text: str, read_table: Reader) -> Study:
         require_sound_tables(
             group.axes, dimensions, float(times.columns["t"][-1]) if times else None
         )
+    freed = parse_freed(parts["fit"], reader.spellings, groups, cases) if "fit" in parts else ()
+    columns = [*reader.spellings.values(), *notes, *fit_columns(freed)]
+    for column in fit_columns(freed):
+        if columns.count(column) > 1:
+            raise parts["fit"].fault(
+                f"fit: its column {column} has the name of another; rename that"
+            )
     return Study(
         name=name,
         title=parts["title"].text("title") if "title" in parts else name,
@@ -151,6 +169,7 @@ def _parse(source: str, text: str, read_table: Reader) -> Study:
         parameters=list(reader.spellings.values()),
         notes=notes,
         questions=questions,
+        freed=freed,
         dimensions=dimensions,
         spectra=parse_spectra(parts["spectra"]) if "spectra" in parts else {},
         layout=parts["layout"].word("layout", LAYOUTS) if "layout" in parts else "sweep",

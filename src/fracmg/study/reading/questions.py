@@ -1,5 +1,6 @@
 """What a study asks of each solution: at which times and probes, and against which observations."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from fracmg.files.entries import Entry, StudyError
 from fracmg.files.measured import Data
 from fracmg.files.readings import AXES, Expected, Readings, read_readings
 from fracmg.files.text import Reader
+from fracmg.fitting.residuals import KINDS, Residuals
 from fracmg.problem.times import checked_times
 from fracmg.study.reading.axes import axis
 from fracmg.study.reading.fields import Case
@@ -24,6 +26,7 @@ class Questions(NamedTuple):
     probes: tuple[Probe, ...] = ()
     observations: Readings | None = None
     times: Data | None = None
+    residuals: str = KINDS[0]
 
     def probe_columns(self) -> list[str]:
         return [f"u({_shown(probe)})" for probe in self.probes]
@@ -44,6 +47,9 @@ def parse_questions(parts: dict[str, Entry], dimensions: int, read_file: Reader)
     probes = _probes(parts["probes"], dimensions) if "probes" in parts else []
     times = _times(parts["times"]) if "times" in parts else None
     if not (entry := parts.get("observations")):
+        for key in ("fit", "residuals"):
+            if key in parts:
+                raise parts[key].fault(f"{key} needs observations, as in `observations: FILE`")
         return Questions(tuple(probes), None, times)
     names = AXES[:dimensions]
     place = dict(zip(names, probes[0], strict=True)) if len(probes) == 1 else {}
@@ -57,7 +63,12 @@ def parse_questions(parts: dict[str, Entry], dimensions: int, read_file: Reader)
         _require_within(readings, "t", 0, np.inf)
         with entry.blamed():
             times = times or Data.of({"t": checked_times(np.unique(readings.columns["t"]))})
-    return Questions(tuple(probes), readings, times)
+    kind = parts["residuals"].word("residuals", KINDS) if "residuals" in parts else KINDS[0]
+    with parts.get("residuals", entry).blamed():
+        note = Residuals(readings, kind).note()
+    if note and "fit" not in parts:  # a fit has it among its own warnings
+        warnings.warn(note, stacklevel=2)
+    return Questions(tuple(probes), readings, times, kind)
 
 
 def require_inside(

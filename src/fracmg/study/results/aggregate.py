@@ -27,7 +27,7 @@ def collect_results(study: Study, graph: TaskGraph, cache: Cache) -> pd.DataFram
         if name not in (*study.parameters, *study.notes)
     }
     rows = [
-        _given(case, of_fields) | _outcome(tasks, cache, probes, study.estimate_errors)
+        _given(case, of_fields) | _outcome(tasks, cache, probes, study)
         for case, tasks in zip(study.cases, graph.cases, strict=True)
     ]
     _add_orders([row for row in rows if not (row.get("accuracy") or row["n_found"])])
@@ -62,7 +62,7 @@ def _given(case: Case, columns: dict[str, str]) -> Row:
     }
 
 
-def _outcome(tasks: CaseTasks, cache: Cache, probes: list[str], estimate: bool) -> Row:
+def _outcome(tasks: CaseTasks, cache: Cache, probes: list[str], study: Study) -> Row:
     def facts_of(task: Task | None) -> Header:
         return cache.fetch(task, arrays=False).facts if task else {}
 
@@ -75,14 +75,19 @@ def _outcome(tasks: CaseTasks, cache: Cache, probes: list[str], estimate: bool) 
             for name in ("n", "n_y", "steps", "iterations", "cause", "seconds", "warning")
         }
         row |= {"converged": not facts["cause"], "artifact": tasks.solution.path}
+        for each in study.freed:  # even if unconverged, so that one can start again from them
+            row[each.column] = facts["fit"]["values"][each.name]
+            row[each.error_column] = facts["fit"]["errors"][each.name] if row["converged"] else None
         if not row["converged"]:
             return row | {"status": "unconverged"}
         answers = facts_of(tasks.quantities)
         row |= answers["values"] | dict(zip(probes, answers["probes"], strict=True))
+        if study.freed:
+            row["aic"] = facts["fit"]["aic"]
         if errors := facts_of(tasks.errors):
             row |= {name: errors[name] for name in ("e_inf", "e_rel")}
             row["error_kind"] = "estimate" if tasks.reference else "exact"
-        elif estimate and facts["error_estimate"] is not None:
+        elif study.estimate_errors and facts["error_estimate"] is not None:
             row |= {"e_inf": facts["error_estimate"], "e_rel": answers["e_rel"]}
             row["error_kind"] = "estimate"
     except TaskFailedError as failure:

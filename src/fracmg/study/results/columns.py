@@ -3,6 +3,7 @@
 from fracmg.coefficients.formula import name_in_formulas
 from fracmg.study.reading.definition import Study
 from fracmg.study.reading.fields import EDGES, FIELDS, refines_itself
+from fracmg.study.reading.freed import fit_columns
 from fracmg.study.reading.outcomes import OUTCOMES
 
 # Programs may rely on these positions, so every later column follows them.
@@ -42,4 +43,5 @@ def columns_of(study: Study) -> dict[str, str]:
         if any(mesh.recipe() for mesh in {case[name] for case in study.cases}):
             columns[f"{name}_recipe"] = "str"
     columns |= dict.fromkeys(study.notes, "str")
-    return columns | (sizes | {"n_found": "bool"} if any(map(refines_itself, study.cases)) else {})
+    columns |= sizes | {"n_found": "bool"} if any(map(refines_itself, study.cases)) else {}
+    return columns | dict.fromkeys(fit_columns(study.freed), "float64")

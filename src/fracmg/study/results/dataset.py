@@ -74,6 +74,7 @@ def make_dataset(
     dimensions: int,
     questions: Questions,
     solution_of: Callable[[int], Result],
+    fit_columns: Sequence[str] = (),
 ) -> "xr.Dataset":
     """A full product has a dimension for each swept value; other studies have one, `case`."""
     import xarray as xr
@@ -104,7 +105,9 @@ def make_dataset(
     axes = swept(results, SweepColumns(results, parameters).all)
     results = with_numbers(results)  # only now, since programs may rely on the order of the axes
     variables |= {
-        name: (("case",), results[name].to_numpy()) for name in _MEASURES if name in results
+        _ascii(name): (("case",), results[name].to_numpy())
+        for name in (*_MEASURES, *fit_columns)
+        if name in results
     }
     coordinates = {_ascii(name): _plain(results[name]) for name in axes}
     rows = np.arange(len(results), dtype=np.int32)

@@ -3,8 +3,9 @@
 from collections import Counter
 from pathlib import Path
 
+from fracmg.fitting.result import with_digits_of
 from fracmg.study.reading.definition import Study
-from fracmg.study.reading.fields import FIELDS
+from fracmg.study.results.best import Best, best_of
 from fracmg.study.results.stored import PAGE, RESULTS, result_rows
 
 _CAUSES_SHOWN = 3
@@ -25,12 +26,22 @@ def summarise_run(study: Study, out: Path) -> bool:
         print(f"  {count} {status}: {cause}")
     if warned := [row["warning"] for row in rows if row["warning"]]:
         print(f"  {len(warned)} with a warning: {warned[0]}")
-    if fits := [(float(row["misfit"]), k) for k, row in enumerate(rows) if row.get("misfit")]:
-        least, best = min(fits)
-        given = [*(name for name in FIELDS if name in study.given), *study.parameters]
-        axes = [name for name in given if len({row[name] for row in rows}) > 1] or ["beta"]
-        values = ", ".join(f"{name} = {rows[best][name].removesuffix('.0')}" for name in axes)
-        print(f"Best fit: {values} (row {best}), with a misfit of {least:.3g}")
+    if best := best_of(study, rows):
+        _print_best(study, best, rows[best.row], warned[:1])
     print(f"Results: {out / study.name / RESULTS}")
     print(f"Report:  {out / study.name / PAGE}", flush=True)
     return not faults
+
+
+def _print_best(study: Study, best: Best, row: dict[str, str], said: list[str]) -> None:
+    """`said` holds the warnings that have been printed already."""
+    values = ", ".join(f"{name} = {value}" for name, value in best.swept.items())
+    which = f"{values} (row {best.row})" if values else f"row {best.row}"
+    aic = f" and an AIC of {float(row['aic']):.1f}" if study.freed else ""
+    print(f"Best fit: {which}, with a misfit of {best.misfit:.3g}{aic}")
+    for each in study.freed:
+        value, error = (float(row[column] or "nan") for column in (each.column, each.error_column))
+        print(f"  {each.start_column} = {with_digits_of(error, value)} ± {error:.2g}")
+    for warning in (row["warning"], best.caution):
+        if warning and warning not in said:
+            print(f"  warning: {warning}")
