@@ -153,3 +153,13 @@ def test_the_reader_loads_no_heavy_library():
     script = "import sys, fracmg.files.readings; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"pandas", "matplotlib", "yaml", "openpyxl"} & set(loaded)
+
+
+def test_only_some_places_and_times(read):
+    wide, axes = "0,1,2,3\n5,11,12,13\n6,21,22,23\n7,31,32,33", {"rows": "x", "columns": "t"}
+    chosen = read(wide, **axes, only={"t": [1, 3], "x": {"from": 5.5}})
+    assert sorted(chosen.columns["u"]) == [21, 23, 31, 33] and len(chosen.places) == 4
+    with pytest.raises(ValueError, match="only: no reading has t = 4"):
+        read(wide, **axes, only={"t": [1, 4]})
+    with pytest.raises(ValueError, match="key in only.*'y'"):
+        read(wide, **axes, only={"y": 1})

@@ -72,11 +72,11 @@ def test_an_injection_into_an_endless_river_is_gaussian(run, tmp_path):
 
 
 def test_a_background_has_an_infinite_mass_and_no_place_of_its_peak(run):
-    case = run("{beta: 0, initial: x < 0, domain: [-inf, inf], n: 127}", "times: [1]").iloc[0]
+    case = run("{beta: 0, initial: x < 0, domain: [-inf, inf], n: 255}", "times: [1]").iloc[0]
     assert (case["integral"], case["x_max"]) == (math.inf, -math.inf)
     u = load_dataset("s")["u"].sel(t=1)
     assert u["x"].max() < 10
-    assert_allclose(u, erfc(u["x"] / 2) / 2, atol=2e-3)
+    assert_allclose(u, erfc(u["x"] / 2) / 2, atol=7e-4)
 
 
 @pytest.mark.parametrize("word", ["inf", ".inf", ".Inf", "∞", "Infinity"])

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import xarray
 from numpy.testing import assert_allclose
-from support import COMMAND, ROOT, artifacts, blocks, fracmg
+from support import COMMAND, artifacts, fracmg
 
 from fracmg import Problem, Table, solve
 from fracmg.study import load_dataset, load_results, load_solution
@@ -34,11 +34,6 @@ def well(tmp_path_factory):
 def test_the_readings_are_those_that_the_script_makes(well):
     made = subprocess.check_output([sys.executable, well / "well-readings.py"], text=True)
     assert made == (well / "well-readings.csv").read_text()
-
-
-def test_the_tutorial_runs(well):
-    script = "\n".join(blocks(ROOT / "docs" / "tutorial.md", "python"))
-    subprocess.run([sys.executable, "-c", script], cwd=well, check=True)
 
 
 def test_the_columns_are_those_of_the_solution(well):

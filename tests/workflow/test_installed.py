@@ -27,7 +27,7 @@ def test_an_installed_package_runs_the_paper_and_a_study(tmp_path, origin):
     assert load_results(tmp_path / "results" / "plume")["converged"].all()
     assert "; 0 differ" in (tmp_path / "results" / "paper" / "report.html").read_text("utf-8")
     assert list(programs.parent.rglob("fracmg/shipped/workflow/profiles/slurm/config.yaml"))
-    for example in ("sheet", *(["river"] if origin == "wheel" else [])):
+    for example in ("sheet", *(["river", "made"] if origin == "wheel" else [])):
         for arguments in (["init", "--example", example, "a.yaml"], ["run", "a.yaml"]):
             fracmg(*arguments, cwd=tmp_path, command=[programs / "fracmg"])
         script = f"import xarray; xarray.open_dataset('results/{example}/solutions.nc')['u'].load()"

@@ -159,3 +159,13 @@ def test_a_run_in_time_on_a_rectangle_on_slurm(cluster, fresh):
         == 4
     )
     assert load_results(fresh.out / "base")["status"].tolist() == ["ok", "ok"]
+
+
+def test_a_fit_on_slurm(cluster, fresh):
+    (fresh.folder / "u.csv").write_text("x,u\n0.25,0.2\n0.5,0.25\n0.75,0.175")
+    text = (
+        "name: base\nsweep: {beta: 0, source: 1}\nobservations: u.csv\nfit: {diffusivity: [0, 9]}"
+    )
+    fresh.run(*FLAGS, "--seconds-between-status-checks", 1, text=text, env=cluster)
+    # u = x (1 - x) / 2K
+    assert load_results(fresh.out / "base")["fit_diffusivity"][0] == pytest.approx(0.5, rel=1e-3)

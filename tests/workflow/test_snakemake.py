@@ -10,6 +10,7 @@ from support import ROOT, SNAKEMAKE, blocks, fracmg
 CHAIN = {
     ("reference", "q_search"), ("q_search", "mesh"), ("mesh", "assemble"),
     ("assemble", "solve_pgmres"), ("assemble", "solve_pfcgs"), ("solve_pgmres", "errors"),
+    ("fit", "reference"), ("fit", "quantities"),
     ("mesh", "evolve"), ("evolve", "quantities"), ("aggregate", "dataset"),
     ("errors", "aggregate"), ("aggregate", "tables"), ("aggregate", "plots"), ("plots", "report"),
 }  # fmt: skip

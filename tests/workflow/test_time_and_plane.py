@@ -109,8 +109,11 @@ def test_the_river_example_recovers_its_beta_and_diffusivity(tmp_path):
     )
     assert_allclose(*readings, atol=2e-5)
     printed = fracmg("run", "study.yaml", cwd=tmp_path)
-    assert "Best fit: beta = 0.4, diffusivity = 0.5" in printed
-    assert "warning" not in printed
+    assert "Best fit: beta = 0.4 (row 2)" in printed
+    best = load_results(tmp_path / "results" / "river").iloc[2]
+    assert not best["warning"]
+    for name, truth in {"velocity": 1, "diffusivity": 0.5}.items():
+        assert abs(best[f"fit_{name}"] - truth) < 3 * best[f"fit_{name}_error"] < 0.1 * truth
     assert "near-classical" in (tmp_path / "results" / "river" / "report.html").read_text("utf-8")
 
 

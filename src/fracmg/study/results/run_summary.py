@@ -24,17 +24,17 @@ def summarise_run(study: Study, out: Path) -> bool:
     faults = [(ending, count) for ending, count in ended.most_common() if ending[0] not in accepted]
     for (status, cause), count in faults[:_CAUSES_SHOWN]:
         print(f"  {count} {status}: {cause}")
-    if warned := [row["warning"] for row in rows if row["warning"]]:
-        print(f"  {len(warned)} with a warning: {warned[0]}")
+    if warned := [k for k, row in enumerate(rows) if row["warning"]]:
+        which = f", first in row {warned[0]}" if study.freed else ""
+        print(f"  {len(warned)} with a warning{which}: {rows[warned[0]]['warning']}")
     if best := best_of(study, rows):
-        _print_best(study, best, rows[best.row], warned[:1])
+        _print_best(study, best, rows[best.row])
     print(f"Results: {out / study.name / RESULTS}")
     print(f"Report:  {out / study.name / PAGE}", flush=True)
     return not faults
 
 
-def _print_best(study: Study, best: Best, row: dict[str, str], said: list[str]) -> None:
-    """`said` holds the warnings that have been printed already."""
+def _print_best(study: Study, best: Best, row: dict[str, str]) -> None:
     values = ", ".join(f"{name} = {value}" for name, value in best.swept.items())
     which = f"{values} (row {best.row})" if values else f"row {best.row}"
     aic = f" and an AIC of {float(row['aic']):.1f}" if study.freed else ""
@@ -42,6 +42,5 @@ def _print_best(study: Study, best: Best, row: dict[str, str], said: list[str]) 
     for each in study.freed:
         value, error = (float(row[column] or "nan") for column in (each.column, each.error_column))
         print(f"  {each.start_column} = {with_digits_of(error, value)} ± {error:.2g}")
-    for warning in (row["warning"], best.caution):
-        if warning and warning not in said:
-            print(f"  warning: {warning}")
+    if warning := row["warning"] if study.freed else best.caution:
+        print(f"  warning: {warning}")
