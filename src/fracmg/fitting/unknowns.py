@@ -48,16 +48,18 @@ class Unknowns:
         return np.where(self.is_logarithm, self.values(coordinates), 1)
 
     def problem(self, coordinates: Array) -> AnyProblem:
-        problem = self._problem
+        """With these values in place of its own."""
+        problem, changes = self._problem, {}
+        parameters = dict(problem.parameters or {})
         for name, value in zip(self.names, self.values(coordinates).tolist(), strict=True):
-            field, axis = self._places.get(name, ("parameters", None))
-            new: object = value
-            if field == "parameters":
-                new = {**(problem.parameters or {}), name: value}
-            elif axis is not None:
-                new = [value if k == axis else old for k, old in enumerate(getattr(problem, field))]
-            problem = replace(problem, **{field: new})  # type: ignore[arg-type]
-        return problem
+            field, axis = self._places.get(name, ("", None))
+            if not field:
+                parameters[name] = value
+            elif axis is None:
+                changes[field] = value
+            else:
+                changes.setdefault(field, list(getattr(problem, field)))[axis] = value
+        return replace(problem, parameters=parameters, **changes)
 
     def _coordinates(self, values: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -66,8 +68,11 @@ class Unknowns:
     def _checked(self, name: str, bounds: object) -> tuple[float, float, float]:
         """The start and the bounds, narrowed to what the equation allows."""
         field, axis = self._places.get(name, ("", None))
-        start = getattr(self._problem, field) if field else (self._problem.parameters or {})[name]
-        start = start if axis is None else start[axis]
+        if not field:
+            start = (self._problem.parameters or {})[name]
+        else:
+            given = getattr(self._problem, field)
+            start = given if axis is None else given[axis]
         if not isinstance(start, numbers.Real):
             raise ValueError(
                 f"{name} can be fitted only if it is a number; write it as a formula with "
