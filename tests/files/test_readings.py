@@ -161,5 +161,5 @@ def test_only_some_places_and_times(read):
     assert sorted(chosen.columns["u"]) == [21, 23, 31, 33] and len(chosen.places) == 4
     with pytest.raises(ValueError, match="only: no reading has t = 4"):
         read(wide, **axes, only={"t": [1, 4]})
-    with pytest.raises(ValueError, match="key in only.*'y'"):
+    with pytest.raises(ValueError, match=r"key in only.*'y'"):
         read(wide, **axes, only={"y": 1})

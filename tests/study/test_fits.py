@@ -90,7 +90,7 @@ def test_an_exact_solution_takes_the_fitted_parameter(run):
 
 def test_a_run_in_time_keeps_the_times_of_the_study(run):
     text = """
-    problem: {beta: 0, initial: 2, reaction: 1, left: {inflow: 0}, right: {inflow: 0}}
+    problem: {beta: 0, initial: 2, reaction: 1/2, left: {inflow: 0}, right: {inflow: 0}}
     sweep: {n: 15}
     times: [5]
     observations: {table: k.csv, x: 0.5}
@@ -205,7 +205,7 @@ def test_a_fit_that_cannot_start_is_refused(old, new, message):
 
 def test_a_key_for_both_axes_is_not_freed_along_one():
     text = "dimensions: 2\nsweep: {beta: 0.3}\nobservations: {table: k.csv, y: 0.5}\n"
-    with pytest.raises(ValueError, match="line 4: fit: beta is freed along x only.*beta_y"):
+    with pytest.raises(ValueError, match=r"line 4: fit: beta is freed along x only.*beta_y"):
         study_of(text + "fit: {beta: [0, 0.9]}")
     assert len(study_of(text + "fit: {beta: [0, 0.9], beta_y: [0, 0.9]}").freed) == 2
 

@@ -16,6 +16,7 @@ from fracmg.study.computing.artifacts import Header
 from fracmg.study.computing.fingerprint import digest, fingerprint
 from fracmg.study.reading.definition import Study
 from fracmg.study.reading.fields import Case, Reach, is_plain, method_of, problem_of
+from fracmg.study.reading.freed import start_of
 from fracmg.study.reading.spectra_spec import Grid
 
 
@@ -145,7 +146,7 @@ class TaskGraph:
     def _add_fit(self, case: Case, study: Study) -> Task:
         """Its artifact is the solution of the fitted problem."""
         spec = {
-            "problem": problem_of(case, Reach.SOLUTION),
+            "problem": start_of(case, study.freed),
             "free": {each.name: each.bounds for each in sorted(study.freed)},
             "observations": study.questions.observations,
             "residuals": study.questions.residuals,

@@ -7,9 +7,12 @@ from fracmg.coefficients.formula import name_in_formulas
 from fracmg.files.entries import Entry, normal_key
 from fracmg.fitting.unknowns import Unknowns
 from fracmg.problem.problems import PER_AXIS
+from fracmg.study.computing.artifacts import Header
 from fracmg.study.computing.codecs import problem_from
 from fracmg.study.reading.cases import Group
 from fracmg.study.reading.fields import Case, Reach, problem_of
+from fracmg.study.reading.kinds import Term
+from fracmg.support import checks
 
 
 class Freed(NamedTuple):
@@ -34,6 +37,19 @@ def fit_columns(freed: Collection[Freed]) -> list[str]:
     return [*pairs, "aic"] if freed else []
 
 
+def start_of(case: Case, freed: Collection[Freed]) -> Header:
+    """The spec of the problem that a fit starts from, with a freed `1/3` as the number it is."""
+    arguments = problem_of(case, Reach.SOLUTION)
+    for name in (each.name for each in freed):
+        if (
+            isinstance(term := case.get(name), Term)
+            and isinstance(term.value, str)
+            and not term.names
+        ):
+            arguments[name] = Entry(term.value, term.place).number(name, checks.real)
+    return arguments
+
+
 def parse_freed(
     entry: Entry, spellings: Mapping[str, str], groups: list[Group], cases: list[Case]
 ) -> tuple[Freed, ...]:
@@ -45,7 +61,7 @@ def parse_freed(
     )
     for case in cases:
         _require_default_mesh(entry, case)
-        arguments = problem_of(case, Reach.SOLUTION)
+        arguments = start_of(case, freed)
         with entry.blamed():
             problem = problem_from(arguments)
         for name, spelling, bounds in freed:
