@@ -32,9 +32,7 @@ def test_doubled_cells_give_nested_meshes_through_the_pinned_places():
 @given(st.integers(0, 10**6), st.floats(1, 40), st.floats(1, 40), st.integers(1, 3000))
 def test_no_cell_is_empty_whatever_is_wanted(seed, q_left, q_right, n):
     random = np.random.default_rng(seed)
-    # Each narrow place stands between two that ask for nothing, as the features of a first mesh do.
-    at, widths = np.sort(random.random(60)), np.full(60, np.inf)
-    widths[::2] = 10 ** random.uniform(-14, 0, 30)
+    at, widths = random.random(30), 10 ** random.uniform(-14, 0, 30)
     mesh = Spacing.of(UNIT, np.array([[q_left], [q_right]]), at, widths, np.array([14])).fitted(n)
     assert mesh.widths.min() > 1e-279
     assert abs(mesh.widths.sum() - 1) < 1e-12

@@ -113,6 +113,7 @@ def fitted(
         raise ValueError("give only one of n and accuracy")
     if "t" in readings.columns:
         times = np.union1d(readings.columns["t"], [] if times is None else times)
+        settings = settings._replace(tolerance=settings.tolerance or residuals.time_tolerance)
     solves, usual = itertools.count(1), _USUAL_SOLVES * len(unknowns.names)
     with progress("fit") as report:
         floor = _FIRST_FLOOR * residuals.u.max() if kind == "log" else None
@@ -137,7 +138,7 @@ def _require_enough(
         if (outside := places[(places < start) | (places > end)]).size:
             raise ValueError(f"readings: {name} = {outside[0]:g} is outside [{start:g}, {end:g}]")
     if "t" in columns and not residuals.columns["t"].any():
-        raise ValueError("readings: all are at t = 0; a steady fit takes no column t")
+        raise ValueError("readings: all are at t = 0, where u is the initial value and no model")
     if (count := np.count_nonzero(~residuals.is_limit)) < unknowns + (not residuals.has_sigma):
         raise ValueError(
             f"readings: {count} usable ones are too few to fit {unknowns} values and their errors"

@@ -18,6 +18,7 @@ from fracmg.support.arrays import Array
 
 KINDS = ("plain", "log", "poisson")
 _FLOOR = 1e-6, 1e-2  # of the largest reading, where a run's digits end, and of the smallest
+_TIME_TOLERANCES, _OF_THE_SMALLEST = (1e-10, 1e-6), 1e-4  # of u's range; of the smallest reading
 
 
 class Residuals:
@@ -40,6 +41,14 @@ class Residuals:
         elif kind == "log" and readings.has_sigma:
             self.scales = self.scales * self.u
         self.floor = min(_FLOOR[0] * self.u.max(), _FLOOR[1] * self.u.min())
+
+    @property
+    def time_tolerance(self) -> float | None:
+        """Of a run, so that its smallest readings keep digits; None if those need none."""
+        if self.kind == "plain":
+            return None
+        share = (self.u.min() / self.u.max()) ** (1 if self.kind == "log" else 0.5)
+        return float(np.clip(_OF_THE_SMALLEST * share, *_TIME_TOLERANCES))
 
     def transformed(self, model: Array, floor: float | None = None) -> Array:
         """s g(m)."""

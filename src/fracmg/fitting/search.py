@@ -27,7 +27,7 @@ _LONGEST = 0.02  # step of β, γ or a logarithm; of another unknown, this share
 _ITERATIONS = 20  # on one mesh, before it is adapted again
 _STILL = 1e-5  # of a unit: a move that ends the search
 _SAME_SLOPES = 3e-3  # of a unit: a move after which the Jacobian still serves
-_TIME_TOLERANCE = 1e-5, 1e-6  # for plain residuals, and for those that stress small values
+_TIME_TOLERANCE = 1e-5  # of the small runs, unless the residuals ask for less
 _ROUGH = 0.015  # of the model: a larger defect means that the Jacobian is off by several per cent
 _REFINEMENTS = 2, 1  # of the small mesh to cure that: on a line, and on a rectangle
 _GAIN = 1e-3  # in χ², per unit of variance: a move by a thirtieth of a standard error
@@ -52,7 +52,7 @@ class Search:
     ) -> None:
         self.unknowns, self.residuals, self.floor = unknowns, residuals, floor
         if "t" in residuals.columns:
-            settings = settings._replace(tolerance=_TIME_TOLERANCE[residuals.kind != "plain"])
+            settings = settings._replace(tolerance=residuals.time_tolerance or _TIME_TOLERANCE)
         self._settings, self._tick = settings, tick
         self._is_natural = unknowns.is_order | unknowns.is_logarithm
         self._widths = unknowns.bounds[1] - unknowns.bounds[0]

@@ -29,7 +29,7 @@ from fracmg.support.points import Points
 _GROWTH = 0.15  # the bound on |h'|: by this share may one cell of the wanted size exceed the last
 _EVEN_SHARE = 0.15  # of the cells are even in τ, for singularities that the spacing does not show
 _FINEST = 1e-12  # in τ, which then still resolves a ten-thousandth of a cell
-_CONTROLS = 256  # control points along the axis, or a quarter of its wanted cells if that is more
+_CONTROLS = 256, 2**14  # the least and the most control points: a quarter of the wanted cells
 _DEGREE = 5  # of the spline: smooth enough for the three terms that extrapolation cancels
 _NEWTON_STEPS, _BISECTIONS = 8, 52  # which reach rounding
 
@@ -62,7 +62,7 @@ class Spacing:
         even = base + _EVEN_SHARE * own.sum() * base / base.sum()
         profiles = [(t, 1 / (1 / h + more)) for (t, h), more in zip(profiles, even, strict=True)]
         wanted = own + even
-        counts = np.ceil(wanted * max(_CONTROLS / wanted.sum(), 1 / 4)).astype(int)
+        counts = np.ceil(wanted * np.clip(wanted.sum() / 4, *_CONTROLS) / wanted.sum()).astype(int)
         controls = [_equal_steps(*p, count) for p, count in zip(profiles, counts, strict=True)]
         return cls(cuts, gradings, wanted, controls, cuts, np.arange(cuts.size, dtype=float))
 
