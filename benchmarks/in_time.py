@@ -26,14 +26,14 @@ PLUMES = {
 }
 # What `speed` measures with the fracmg of commit 10a61de, in `steady_solves`, and the speed-up wanted.
 RELEASE = {
-    "river": (0, 6),
-    "wide": (0, 1),
-    "aquifer": (0, 1),
-    "stream": (0, 1),
-    "far": (0, 1),
-    "narrow": (0, 1),
-    "inlet table": (0, 4),
-    "Pestana": (0, 5),
+    "river": (237, 6),
+    "wide": (49, 1),
+    "aquifer": (113, 1),
+    "stream": (386, 1),
+    "far": (546, 1),
+    "narrow": (282, 1),
+    "inlet table": (734, 4),
+    "Pestana": (479, 5),
 }
 _PESTANA = -0.475, 0.011  # u(0.5, 0.25) from extrapolated Grünwald differences; the release's error
 
@@ -43,9 +43,8 @@ def speed() -> None:
     warnings.simplefilter("ignore")
     for name, (medium, domain, times) in PLUMES.items():
         run = _timed(name, partial(evolve, release(medium, domain), times))
-        truths = np.array([plume(medium, t, run.x) for t in run.times])
-        error = (np.abs(run.u - truths).max(axis=1) / truths.max(axis=1)).max()
-        at_most(f"{name}: error over the peak", error, 1e-3 if name == "river" else 2e-3)
+        limit = 1e-3 if name == "river" else 2e-3
+        at_most(f"{name}: error over the peak", _plume_error(medium, run), limit)
     inlet = Table(np.linspace(0, 30, 30), np.random.default_rng(1).random(30))
     reach = Problem(0.4, 0, 0, 0.5, inlet, Outflow(), (0, 40), velocity=1)
     _timed("inlet table", partial(evolve, reach, np.arange(1, 31)))
@@ -53,6 +52,13 @@ def speed() -> None:
     sheet = Problem2D((0.5, 0.75), (0.8, 0.3 / 1.3), source, (2.5, 1.3))
     run = _timed("Pestana", partial(evolve, sheet, [1]))
     at_most("Pestana: error at (0.5, 0.25)", abs(run(0.5, 0.25, 1) - _PESTANA[0]), _PESTANA[1])
+
+
+def endless_stream() -> None:
+    """The stream's tail reaches its left end, of which the true plume knows nothing."""
+    medium, _, times = PLUMES["stream"]
+    run = evolve(release(medium, (-math.inf, math.inf)), times)
+    at_most("stream with infinite ends: error over the peak", _plume_error(medium, run), 2e-3)
 
 
 def many_times() -> None:
@@ -112,6 +118,12 @@ def _timed(name: str, work: Callable[[], Evolution]) -> Evolution:
     before, wanted = RELEASE[name]
     at_least(f"{name}: {spent:.2f} s, {units:.0f} steady solves; speed-up", before / units, wanted)
     return runs[0]
+
+
+def _plume_error(medium: Medium, run: Evolution) -> float:
+    """The worst, over the times, of the nodal error over the peak on the whole line."""
+    truths = np.array([plume(medium, t, run.x) for t in run.times])
+    return float((np.abs(run.u - truths).max(axis=1) / truths.max(axis=1)).max())
 
 
 def _run(n: int) -> None:

@@ -17,6 +17,7 @@ BENCHMARKS = {
     "work-precision": "rivals.work_precision",
     "transport": "transport_campaign.campaign",
     "time-speed": "in_time.speed",
+    "endless-stream": "in_time.endless_stream",
     "many-times": "in_time.many_times",
     "grunwald": "in_time.grunwald",
     "time-growth": "in_time.growth",
