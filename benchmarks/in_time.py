@@ -24,7 +24,7 @@ PLUMES = {
     "far": (Medium(0.8, 0.5, 0.1, 1), (-200, 300), np.array([1, 10, 100])),
     "narrow": (Medium(0.05, 0.5, 0.01, 1), (-20, 60), np.array([10, 20, 30])),
 }
-# What `speed` measures with the fracmg of commit 10a61de, in `steady_solves`, and the speed-up wanted.
+# What `speed` measures at commit 10a61de, in `steady_solves`, and the speed-up wanted.
 RELEASE = {
     "river": (237, 6),
     "wide": (49, 1),

@@ -1,5 +1,6 @@
 """Rectangles: against a Sylvester solver, a circulant preconditioner and a uniform mesh."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -40,6 +41,7 @@ def iterations() -> None:
 
 def circulant() -> None:
     """The paper's conjecture, on uniform meshes with K = 1."""
+    warnings.filterwarnings("ignore", ".*that n is too small")  # coarse meshes are the point
     for beta, gamma in ((0.2, 0.5), (0.5, 0.8), (0.8, 0.5)):
         counts = []
         for n in (63, 255, 511):
@@ -52,6 +54,7 @@ def circulant() -> None:
 def work_precision() -> None:
     from fracmg.report.plots.drawing import panels, style
 
+    warnings.filterwarnings("ignore", ".*that n is too small")  # coarse meshes are the point
     figure, grid = panels(2)
     for axes, (beta, gamma) in zip(
         grid, [((0.5, 0.3), (1, 0.2)), ((0.7, 0.7), (0.5, 0.5))], strict=True
