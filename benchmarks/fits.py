@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from in_time import RELEASE
 from measure import at_least, at_most, steady_solves
 from scipy.optimize import least_squares
 from truths import Array
@@ -16,7 +17,6 @@ TRUTH = {"beta": 0.432, "gamma": 0.1, "velocity": 0.02592, "diffusivity": 0.0012
 START = {"beta": 0.3, "gamma": 0.3, "velocity": 0.0298, "diffusivity": 0.00258, "mass": 6.0}
 FREE = {"beta": (0, 0.9), "gamma": (0, 1)} | dict.fromkeys(list(TRUTH)[2:], (0, np.inf))
 TWO_STATIONS = {2.0: np.linspace(45, 150, 30), 3.1: np.linspace(80, 250, 33)}
-RELEASE = 0  # what `around_evolve` measures with the fracmg of commit 10a61de, in `steady_solves`
 _REACH = -10, 10
 _NOISE = 0.02  # of the peak
 _SETS = 200
@@ -26,25 +26,25 @@ Model = Callable[[Values, Array, Array], Array]
 
 
 def speed() -> None:
-    """Five values, from the readings of one station."""
+    """Five values, from the readings of one station.
+
+    The rival is `least_squares` around the `evolve` of commit 10a61de. Its time is the runs that it
+    needs, counted on the closed form, times what `in_time.RELEASE` records for one.
+    """
+    runs = []
+
+    def counted(values: Values, x: Array, t: Array) -> Array:
+        runs.append(values)
+        return closed_form(values, x, t)
+
+    _least_squares(counted, _one_station(63), START, list(FREE), 1e-4)
     (few, units), (many, _) = (
         steady_solves(partial(fracmg.fit, river(START, _REACH), _one_station(count), FREE))
         for count in (63, 7000)
     )
-    at_least(f"63 readings ({few:.1f} s): speed-up on the release", RELEASE / units, 15)
+    rival = len(runs) * RELEASE["river"][0]
+    at_least(f"63 readings ({few:.1f} s): speed-up on {len(runs)} released runs", rival / units, 15)
     at_most(f"7,000 readings ({many:.1f} s) / 63 readings", many / few, 2)
-
-
-def around_evolve() -> None:
-    """The same fit as a user would write it without `fit`. Run on the release, it gives RELEASE."""
-    given = _one_station(63)
-
-    def model(values: Values, _: Array, t: Array) -> Array:
-        return fracmg.evolve(river(values, _REACH), t)(3.1, t)
-
-    warnings.simplefilter("ignore")
-    spent, units = steady_solves(lambda: _least_squares(model, given, START, list(FREE), 1e-4))
-    print(f"  {spent:.0f} s, or {units:.0f} steady solves")
 
 
 def coverage(sets: int = _SETS) -> None:
