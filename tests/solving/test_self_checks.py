@@ -317,3 +317,14 @@ def test_a_closed_outlet_is_named_when_a_solve_is_in_trouble(n):
         warnings.simplefilter("always")
         solution = solve(Problem(0, velocity=100, left=1, right=Flux(0)), n, check=False)
     assert "give Outflow()" in solution.cause + "".join(str(each.message) for each in caught)
+
+
+
+
+def test_a_column_that_fills_is_not_refined_for_its_last_digits():
+    column = Problem(0, diffusivity=0.05, velocity=1, left=1, domain=(0, 3), right=Outflow())
+    run = evolve(column, np.arange(1, 21) / 2)
+    front = (math.erfc(0) + math.exp(20) * math.erfc(2 / math.sqrt(0.2))) / 2  # Ogata and Banks
+    assert run(1, 1) == pytest.approx(front, abs=1e-4)
+    assert np.abs(run.u[-1] - 1).max() < 1e-6
+    assert run.mesh.n < 4096

@@ -29,10 +29,7 @@ from fracmg.support.progress import Report
 # Each pair is for a line and for a rectangle.
 TOLERANCE = 1e-3, 1e-2  # of each time's range, without n, mesh or accuracy
 _PILOTS = (255, 511), (31, 63)  # unknowns along an axis: a quarter and a half of the usual
-_LOOSER = (
-    100,
-    10,
-)  # times the tolerance in time: of a solve with a quarter of the cells, and with half
+_LOOSER = 100, 10  # times the tolerance in time, with a quarter of the cells and with half
 CELLS_OF_A_PIECE = 4  # in a pilot, between two nodes that it must have
 _PASSES = 8  # of one pilot; each can shrink the cells thirty times
 _SETTLED = 2.5, 1.6  # each pilot is content once the next mesh would shrink no cell by more
@@ -64,6 +61,7 @@ class Family:
         self._adaptations = [Adaptation(equation, k, most[k], order) for k in equation.axes]
         self._levels: dict[tuple[int, ...], Level] = {}  # on the present spacings, by their sizes
         self._all: list[Level] = []
+        self._is_refined = False
 
     def pilot(self, sizes: Sequence[int]) -> Level:
         """Find the spacings for meshes of these sizes, and return the last pilot."""
@@ -96,6 +94,8 @@ class Family:
         return self.level(sizes, self.rough(0))
 
     def adapt(self, level: Level) -> None:
+        """Prepare for finer levels than this one, whose error was too large."""
+        self._is_refined = True
         if self.spacings:
             self._adopt(self._following(level))
 
@@ -103,7 +103,9 @@ class Family:
         """For a solve that serves another, with a quarter of its cells (0) or with half (1)."""
         tolerance = _ROUGH_SOLVE
         if self.equation.times is not None:
-            tolerance = min(_LOOSER[stage] * TIME_TOLERANCE[self._kind], TOLERANCE[self._kind] / 10)
+            # A loose check's own error in time may be what failed, and no mesh would cure that.
+            looser = 1 if stage and self._is_refined else _LOOSER[stage]
+            tolerance = min(looser * TIME_TOLERANCE[self._kind], TOLERANCE[self._kind] / 10)
         return self._settings._replace(tolerance=tolerance, max_iterations=MAX_ITERATIONS)
 
     def level(

@@ -18,7 +18,9 @@ from fracmg.support.arrays import Array
 
 _OF_THE_SIZE = 1e-7  # of |u|: a smaller range is what the solves leave of a constant
 _OF_THE_RUN = 1e-9  # of the largest range in a run
-_OF_A_SAMPLED_SUPPLY = 0.1  # of |u|, once it has levelled out: such a supply's mass has five digits
+# Of the plateau that u has risen or fallen to, which keeps the errors of the run in time: usually,
+# and with a supply that has to be sampled, whose mass has five digits.
+_OF_A_PLATEAU = 1e-3, 0.1
 _POLE_SHARE = 1 / 16  # of the nodes along each axis, on each side of a pole
 _SAME_VALUE = 1e-6  # of the edges' range: two values that differ by less meet without a jump
 # Between the asked times a bend only has to be carried, which Galerkin's scheme does to the fourth
@@ -61,11 +63,9 @@ class Gauge:
         """For each time of an array [time, nodes...]. `largest` is the largest in the run."""
         values = u[:, is_counted] if self.poles else u.reshape(len(u), -1)
         low, high = values.min(axis=1), values.max(axis=1)
-        floor = np.maximum(_OF_THE_SIZE * np.maximum(-low, high), _OF_THE_RUN * largest)
-        if self._is_sampled:
-            floor = np.maximum(
-                floor, _OF_A_SAMPLED_SUPPLY * np.minimum(np.maximum(-low, high), largest)
-            )
+        size = np.maximum(-low, high)
+        floor = np.maximum(_OF_THE_SIZE * size, _OF_THE_RUN * largest)
+        floor = np.maximum(floor, _OF_A_PLATEAU[self._is_sampled] * np.minimum(size, largest))
         return np.maximum(high - low, floor + np.finfo(float).tiny)
 
     def weights(self, times: Array) -> Array:

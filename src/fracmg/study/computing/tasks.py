@@ -119,7 +119,8 @@ class TaskGraph:
     def _add_case(self, case: Case, study: Study) -> CaseTasks:
         estimated = case["exact"] is None and not case["accuracy"]
         # Only plain diffusion has no estimate of its own, but any search needs a finer solve.
-        is_unchecked = study.estimate_errors and is_plain(case, bool(self._times))
+        numbers = {side: 0.0 for side in ("left", "right") if isinstance(case[side], str)}
+        is_unchecked = study.estimate_errors and is_plain(case | numbers, bool(self._times))
         fit, reference = self._add_fit(case, study) if study.freed else None, None
         if estimated and (is_unchecked or case["mesh"].q == "opt"):
             n = reference_size(case["n"] or default_unknowns(1, timed=False))
