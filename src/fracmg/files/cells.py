@@ -8,16 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracmg.files.dates import MOMENT, elapsed
+from fracmg.files.dates import MOMENT, elapsed, unpacked
 from fracmg.files.entries import Entry, StudyError
 from fracmg.files.headings import Roles
 from fracmg.files.measured import is_placeholder
-from fracmg.files.sheet import GAPS, Sheet, is_numeric
+from fracmg.files.sheet import GAPS, NON_DETECT, Sheet, is_numeric
 from fracmg.support import checks
 from fracmg.support.arrays import Array
 
 _BELOW = re.compile(r"(?:<=?|≤)\s*(.*)")
-_NO_LIMIT = re.compile(r"<.*|n\.?d\.?|b\.?d\.?l?\.?|lo[dq]", re.IGNORECASE)
 _SAME = 1e-9  # the relative difference within which a place or a time is the one that is asked for
 
 
@@ -54,9 +53,8 @@ def rows_of(sheet: Sheet, roles: Roles, options: Mapping[str, Entry]) -> Rows:
             "" if any(cell.lower() in marks.words for cell in part) else _joined(part)
             for part in parts
         ]
-        if role == "t" and (
-            options.keys() & {"start", "unit"} or any(map(MOMENT.fullmatch, cells))
-        ):
+        cells = unpacked(cells) if role == "t" else cells
+        if role == "t" and any(map(MOMENT.fullmatch, cells)):
             columns["t"] = _times(sheet, cells, options)
             is_early = columns["t"] < 0
             continue
@@ -69,6 +67,9 @@ def rows_of(sheet: Sheet, roles: Roles, options: Mapping[str, Entry]) -> Rows:
         # A mark such as 0 is meant for the readings, and not for their places and times.
         gaps = [gap for gap in marks.numbers if role not in ("x", "y", "t") or is_placeholder(gap)]
         columns[role] = np.where(np.isin(values, gaps), np.nan, values)
+        if role == "t" and options.keys() & {"start", "unit"}:
+            columns["t"] -= _numeric_start(sheet, options)
+            is_early = columns["t"] < 0
     if "sigma" in columns:  # a laboratory gives none for a non-detect
         is_open = (columns["limit"] == 1) & np.isnan(columns["sigma"])
         columns["sigma"][is_open] = columns["u"][is_open]
@@ -126,7 +127,7 @@ def _without_limits(cells: list[str], places: list[str]) -> tuple[list[str], Arr
     """The cells with each `<0.01` as 0.01, and 1 where there was such a one."""
     below = [match[1] if (match := _BELOW.fullmatch(cell)) else "" for cell in cells]
     for place, cell, limit in zip(places, cells, below, strict=True):
-        if _NO_LIMIT.fullmatch(cell) and not is_numeric(limit):
+        if NON_DETECT.fullmatch(cell) and not is_numeric(limit):
             raise StudyError(
                 f"{place}: {cell[:60]!r} has no detection limit; write it as in <0.01, or skip "
                 f"such readings with `missing: {cell[:60]}`"
@@ -135,19 +136,28 @@ def _without_limits(cells: list[str], places: list[str]) -> tuple[list[str], Arr
     return numbers, np.array(list(map(bool, below)), float)
 
 
+def _numeric_start(sheet: Sheet, options: Mapping[str, Entry]) -> float:
+    if "unit" in options or not options["start"].is_number():
+        raise StudyError(
+            f"{sheet.place}: a unit and a dated start are for dates, but t holds none; to count "
+            "from another time, write that number alone, as in `start: 100`"
+        )
+    return options["start"].number("start", checks.real)
+
+
 def _times(sheet: Sheet, cells: list[str], options: Mapping[str, Entry]) -> Array:
     filled = [k for k, cell in enumerate(cells) if cell]
     entries = [Entry(cells[k], sheet.rows[k][0]) for k in filled]
-    dated = next((entry for entry in entries if MOMENT.fullmatch(entry.text("t"))), None)
-    if not dated:
-        raise StudyError(f"{sheet.place}: start and unit are for dates, but t holds none")
     if not options.keys() >= {"start", "unit"}:
+        dated = next(entry for entry in entries if MOMENT.fullmatch(entry.text("t")))
+        is_duration = re.fullmatch(r"0+:.*|\d+:\d\d:\d\d\.\d{6}", dated.text("t"))
         raise dated.fault(
             f"t is a date or a clock time, so the table needs the moment of t = 0 and a unit, as "
-            f"in {{table: ..., start: '{dated.value}', unit: h}}"
+            f"in {{table: ..., start: '{'0:00' if is_duration else dated.value}', unit: h}}"
         )
+    start = options["start"]._replace(value=unpacked([options["start"].text("start")])[0])
     times = np.full(len(cells), np.nan)
-    times[filled] = elapsed(entries, options["start"], options["unit"])
+    times[filled] = elapsed(entries, start, options["unit"])
     return times
 
 

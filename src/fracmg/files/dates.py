@@ -1,6 +1,7 @@
 """Dates and clock times as numbers, counted from a start in a unit."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
@@ -24,6 +25,19 @@ MOMENT = re.compile(
     rf"(?=\d)({_DATE}(\Z|T|,?\s+))?({_CLOCK}\s*(?P<zone>Z|UTC|[+-]\d\d(:?\d\d)?)?)?",
     re.IGNORECASE | re.ASCII,
 )
+_PACKED = re.compile(
+    r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])(?:T?([0-2]\d)([0-5]\d)([0-5]\d)?)?"
+)
+
+
+def unpacked(cells: list[str]) -> list[str]:
+    """The cells as usual dates, if all filled ones are dates such as 20240531 or 202405310930."""
+    if not all(_PACKED.fullmatch(cell) for cell in cells if cell):
+        return cells
+    return [
+        "{}-{}-{} {}:{}:{}".format(*match.groups("00")) if match else ""
+        for match in map(_PACKED.fullmatch, cells)
+    ]
 
 
 def clock_text(seconds: float) -> str:
@@ -60,6 +74,12 @@ def elapsed(cells: Sequence[Entry], start: Entry, unit: Entry) -> list[float]:
                 "write dates as in 2024-12-31"
             )
     zero, *seconds = readings[0]
+    if zero == 0 and scale < 3600 and not any(moment["second"] for moment in moments[1:]):
+        warnings.warn(
+            f"{cells[-1].place}: {cells[-1].value!r} is read as hours and minutes; write a "
+            "stopwatch's times with their hours, as in 0:01:30",
+            stacklevel=2,
+        )
     for cell, before, now in zip(cells[1:], seconds, seconds[1:], strict=False):
         if not origin["first"] and now < zero <= before:
             raise cell.fault(f"{cell.value!r} may be before the start or a day later; add dates")

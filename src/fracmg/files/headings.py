@@ -31,6 +31,8 @@ SYNONYMS = {
 ROLES = tuple(SYNONYMS)
 HEADINGS = (*ROLES, *(name for names in SYNONYMS.values() for name in names))
 _TEMPERATURE = re.compile(r"(°|º|deg\.?|degrees)?\s*([CFK]|celsius|kelvin)|℃", re.IGNORECASE)
+_MASS = re.compile(r"(dry |wet )?([kmuµμ]?g|grams?|lbs?|oz|%)( dry| wet)?", re.IGNORECASE)
+_BESIDE_U = ("sample", "id", "no", "no.", "record", "temp", "temperature", "ph", "weight")
 
 Roles = dict[str, list[str] | float]  # a constant, or a column; t may join a date and a time
 
@@ -62,6 +64,9 @@ def with_found_roles(sheet: Sheet, given: Roles, *, dated: bool, timed: bool) ->
         if role not in ("y", "weight"):  # whose look-alikes, such as weight(g), are other things
             own = own or [name for name, key in free.items() if key == role]
         others = [name for name, key in free.items() if key in SYNONYMS[role]]
+        if is_uncertainty:  # the mass of a sample is no weight, and selenium no standard error
+            own = [name for name in own if not _MASS.fullmatch(key_and_unit(sheet.label(name))[1])]
+            others = [name for name in others if not re.match(r"Se(?![a-z])", name)]
         if role == "t":
             found = _time_columns(sheet, own, others, is_wanted=dated or timed)
         else:
@@ -72,7 +77,8 @@ def with_found_roles(sheet: Sheet, given: Roles, *, dated: bool, timed: bool) ->
             roles[role] = found
     left = [name for name in free if name not in columns_in(roles)]
     for name in left if not (roles.get("weight") or roles.get("sigma")) else ():
-        if column_key(name) == "w" or checks.near_miss(column_key(name), ["weight"]):
+        key = column_key(name)
+        if key == "w" or (key != "weight" and checks.near_miss(key, ["weight"])):
             raise StudyError(f"{sheet.place}: unknown column {name!r}; did you mean 'weight'?")
     numeric = [name for name in left if sheet.has_numbers(name)]
     if "u" not in roles and len(numeric) == 1 and "x" in roles and (roles.get("t") or not timed):
@@ -91,6 +97,11 @@ def left_out(sheet: Sheet, used: Collection[str]) -> list[str]:
         for name in sheet.names
         if name not in used and (sheet.has_numbers(name) or key_and_unit(name)[0] in SYNONYMS["t"])
     ]
+
+
+def likeliest(names: list[str]) -> str:
+    """The column to suggest, which is seldom a sample's number or a temperature."""
+    return min(names, key=lambda name: key_and_unit(name)[0] in _BESIDE_U, default="...")
 
 
 def question(sheet: Sheet, role: str, doubt: str, example: str) -> StudyError:
@@ -123,12 +134,14 @@ def _column(sheet: Sheet, role: str, entry: Entry) -> str:
 
 def _time_columns(sheet: Sheet, own: list[str], others: list[str], *, is_wanted: bool) -> list[str]:
     """A capital T may be a temperature, and a date beside x and u may be a mere note."""
-    if len(small := [name for name in own if name.lstrip("# ")[0] == "t"]) == 1:
-        return small
     keys = {name: key_and_unit(name)[0] for name in sheet.names}
     hot = [name for name in own if _TEMPERATURE.fullmatch(key_and_unit(sheet.label(name))[1])]
-    has_small = any(name[0] in "xu" for name in keys if keys[name] in ("x", "u"))
-    if len(own) > 1 or (own and others and (hot or has_small)):
+    if len(small := [name for name in own if name.lstrip("# ")[0] == "t" and name not in hot]) == 1:
+        return small
+    has_small = any(name[0].islower() or len(key) > 1 for name, key in keys.items())
+    is_plain = {"x", "u"} <= set(map(column_key, keys))
+    are_notes = is_plain and not any(keys[n] == "time" or sheet.has_numbers(n) for n in others)
+    if len(own) > 1 or (own and others and (hot or not are_notes)):
         rivals = [*others, *own]
         raise question(sheet, "t", f"t may be {' or '.join(rivals)}", rivals[0])
     if own and not hot:
@@ -137,7 +150,7 @@ def _time_columns(sheet: Sheet, own: list[str], others: list[str], *, is_wanted:
                 f"{sheet.place}: T is taken for the time; `t: null` leaves it out", stacklevel=2
             )
         return own
-    if {"x", "u"} <= set(map(column_key, keys)) and not is_wanted:
+    if is_plain and not is_wanted:
         others = [name for name in others if keys[name] == "time"]
     if sorted(keys[name] for name in others) == ["date", "time"]:
         date, time = sorted(others, key=keys.__getitem__)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracmg.files.dates import SECONDS
 from fracmg.files.entries import StudyError
 from fracmg.files.sheet import Sheet, column_key, key_and_unit, read_measured
 from fracmg.support.arrays import Array
@@ -69,6 +70,12 @@ def read_coefficient(
             f"{sheet.place}: a table of {name} needs the columns {along} and {wanted[0]}, but has "
             f"{', '.join(sheet.names)}; `column:` names another one"
         )
+    if not column and keys[chosen[0]] == "k" and "d" in others.values():
+        warnings.warn(
+            f"{sheet.place}: {chosen[0]} is taken for the {name}, and not D; say which with "
+            "`column:`",
+            stacklevel=2,
+        )
     *ends, values = np.array(
         [
             [sheet.number(place, heading, row.get(heading, "")) for heading in places + chosen]
@@ -79,12 +86,14 @@ def read_coefficient(
         if value < 0 and is_placeholder(value):
             warnings.warn(f"{place}: if {value:g} marks a gap, remove its row", stacklevel=2)
             break
+    key, unit = key_and_unit(sheet.label(places[0]))
+    is_time = unit.lower() in SECONDS or (key in SECONDS and len(key) > 1)  # as `day` or `from (h)`
+    axis = _AXIS_NAMES.get(key, "t" if is_time else "")
     if len(ends) == 2:
-        return Tabulated(_layers(sheet, np.sort(ends, axis=0), values), "", is_layered=True)
-    axis = _AXIS_NAMES.get(keys[places[0]], "")
+        return Tabulated(_layers(sheet, np.sort(ends, axis=0), values), axis, is_layered=True)
     if (steps := np.diff(ends[0])).size and steps.min() <= 0:
         k = int((steps <= 0).argmax())
-        fault = "repeated" if steps[k] == 0 else "unsorted"
+        fault = "unsorted" if steps[k] else "repeated; for a jump, give it once, with `kind: steps`"
         raise StudyError(
             f"{sheet.rows[k + 1][0]}: {axis or along} must increase from row to row, but is {fault}"
         )

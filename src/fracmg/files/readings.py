@@ -13,14 +13,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fracmg.files.cells import chosen_rows, rows_of
+from fracmg.files.dates import SECONDS
 from fracmg.files.entries import Entry, StudyError
 from fracmg.files.headings import (
     HEADINGS,
     ROLES,
+    SYNONYMS,
     Roles,
     columns_in,
     given_roles,
     left_out,
+    likeliest,
     question,
     with_found_roles,
 )
@@ -28,6 +31,7 @@ from fracmg.files.measured import Data
 from fracmg.files.reshaping import has_valued_headings, lengthened, sheet_of_arrays
 from fracmg.files.sheet import Sheet, key_and_unit, read_measured, read_wide
 from fracmg.files.text import Reader, plain_text, reader_in, source_name
+from fracmg.files.text_columns import selected, warn_of_pooling, with_flags
 from fracmg.support.arrays import Array
 
 if TYPE_CHECKING:
@@ -148,7 +152,11 @@ def _from_python(given: _Source, name: str) -> _Table:
 
 
 def _frame_columns(frame: "pd.DataFrame", rows: str) -> dict[str, ArrayLike]:
-    """With its index, if that has a name or holds the `rows` of a wide table."""
+    """With its index, if that has a name, or holds times or the `rows` of a wide table."""
+    has_time = any(key_and_unit(str(name))[0] in ("t", *SYNONYMS["t"]) for name in frame.columns)
+    is_timed = frame.index.dtype.kind in "mM" and rows in ("", "t") and not has_time
+    if is_timed and frame.index.name is None:
+        frame = frame.rename_axis(rows or "time")
     if rows and frame.index.name is None and frame.columns.dtype.kind in "iufM":
         frame = frame.rename_axis(rows)
     levels = [level for level in frame.index.names if level and level not in frame.columns]
@@ -196,9 +204,11 @@ def _from_sheet(sheet: Sheet, options: Mapping[str, Entry], expected: Expected) 
     if wide:
         sheet, labels = lengthened(sheet, *wide)
     roles = _roles(sheet, options, expected)
-    rows = rows_of(sheet, roles, options)
-    if "only" in options:
-        rows = chosen_rows(rows, options["only"], [axis for axis in AXES if axis in roles])
+    axes = [axis for axis in AXES if axis in roles]
+    sheet, only = selected(sheet, options.get("only", Entry({}, sheet.place)), axes)
+    sheet = with_flags(sheet, roles)
+    rows = chosen_rows(rows_of(sheet, roles, options), only, axes)
+    warn_of_pooling(sheet, roles, rows)
     own = {role: sheet.label(of[0]) for role, of in roles.items() if isinstance(of, list)}
     labels = {role: role for role in roles} | own | labels
     if "unit" in options:
@@ -232,8 +242,8 @@ def _roles(sheet: Sheet, options: Mapping[str, Entry], expected: Expected) -> Ro
             roles = at_probe
     for role in (*expected.axes, "u"):
         if role not in roles:
-            spare = left_out(sheet, columns_in(roles)) or ["..."]
-            raise question(sheet, role, f"the readings need a column {role}", spare[0])
+            spare = likeliest(left_out(sheet, columns_in(roles)))
+            raise question(sheet, role, f"the readings need a column {role}", spare)
     return roles
 
 
@@ -253,7 +263,7 @@ def _combined(tables: list[_Table], name: str) -> Readings:
     labels = {}
     for role in first.readings.labels:
         own = [part.labels[role] for part in parts if part.labels[role] != role]
-        if len(units := {key_and_unit(label)[1] for label in own} - {""}) > 1:
+        if len(units := _units(own)) > 1:
             warnings.warn(
                 f"{name}: the tables give {role} in {' and '.join(sorted(units))}, and no unit is "
                 "converted",
@@ -266,6 +276,12 @@ def _combined(tables: list[_Table], name: str) -> Readings:
         labels,
         [place for part in parts for place in part.places] * all(part.places for part in parts),
     )
+
+
+def _units(labels: list[str]) -> set[str]:
+    """Those of the labels, each in one spelling. A heading such as `hours` is its own unit."""
+    units = [unit or key * (key in SECONDS) for key, unit in map(key_and_unit, labels)]
+    return set({SECONDS.get(unit, unit): unit for unit in units if unit}.values())
 
 
 def _shared_label(role: str, labels: list[str], units: set[str]) -> str:

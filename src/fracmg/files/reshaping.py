@@ -11,9 +11,10 @@ from fracmg.files.dates import MOMENT, clock_text
 from fracmg.files.entries import NUMBER, StudyError
 from fracmg.files.sheet import Sheet
 
-# A heading such as 10, 10 m, x = 10, day 49, u(10) or Bridge (3.1 km), but not a name such as W2.
+# A heading such as 10, 10 m, x = 10, day 49, u(10) or Well 1 (3.1 km), but not a name such as W2.
 _VALUED = re.compile(
-    rf"(?:\D*[=(\[@]\s*|(?:[xyt]|day|at)[\s_]+)?(?P<value>{NUMBER.pattern})"
+    r"(?:\D*[=(\[@]\s*|(?:[xyt]|day|at)[\s_]+|[a-z][\w -]*[(\[](?=[\d.,]+\s*[a-z]))?"
+    rf"(?P<value>{NUMBER.pattern})"
     r"\s*[(\[]?(?P<unit>[^\d\s()\[\]]*)[)\]]?",
     re.IGNORECASE,
 )

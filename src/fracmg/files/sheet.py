@@ -40,6 +40,7 @@ _MEASURED_UNIT = re.compile(
     r"|(?:_|\s*/\s*|,\s*|\sin\s)([kcm]?m|ft|s|sec|min|h|hr|d|days?|pp[mb]|[mnuµμ]g[_/]?l)\Z",
     re.IGNORECASE,
 )
+NON_DETECT = re.compile(r"[<≤].+|n\.?d\.?|b\.?d\.?l?\.?|lo[dq]", re.IGNORECASE)
 GAPS = frozenset(
     ("", "na", "n/a", "n.a.", "nan", "nat", "<na>", "#n/a", "#nv", "null", "none", *"-–—.?", "--")
 )
@@ -94,9 +95,10 @@ class Sheet(NamedTuple):
         return f"{name} ({unit})" if unit.lower() not in GAPS and unit != name else name
 
     def has_numbers(self, name: str) -> bool:
-        """Whether most of the column's filled cells are numbers, or detection limits."""
+        """Whether most of the column's filled cells are numbers or non-detects."""
         cells = [row[name] for _, row in self.rows if row.get(name, "").lower() not in GAPS]
-        return 2 * sum(is_numeric(cell.lstrip("<≤ ")) for cell in cells) > len(cells)
+        count = sum(is_numeric(cell) or bool(NON_DETECT.fullmatch(cell)) for cell in cells)
+        return 2 * count > len(cells) and any(is_numeric(cell.lstrip("<≤= ")) for cell in cells)
 
 
 def is_numeric(cell: str) -> bool:
@@ -143,7 +145,7 @@ def read_measured(
         raise _no_header(source, list(known)[:5])
     lines = _lines(text, source, header)
     line, names = lines.pop(0) if header.has_names else (header.line + 1, list(unnamed))
-    return _measured(source, line, names, lines)
+    return _measured(source, line, names, lines, header.delimiter)
 
 
 def read_wide(text: str, source: str, corner: str) -> Sheet:
@@ -154,7 +156,8 @@ def read_wide(text: str, source: str, corner: str) -> Sheet:
     if header.delimiter == " " and lines and len(names) < len(lines[-1][1]):
         names.insert(0, "")
     is_named = names[0] and not is_numeric(names[0].lstrip("# "))
-    return _measured(source, line, [names[0] if is_named else corner, *names[1:]], lines)
+    names[0] = names[0] if is_named else corner
+    return _measured(source, line, names, lines, header.delimiter)
 
 
 def _no_header(source: str, known: Collection[str]) -> StudyError:
@@ -169,7 +172,7 @@ def _require_distinct(place: str, names: list[str]) -> None:
         raise StudyError(f"{place}: the column {max(names, key=names.count)} is given twice")
 
 
-def _measured(source: str, line: int, names: list[str], lines: list[Line]) -> Sheet:
+def _measured(source: str, line: int, names: list[str], lines: list[Line], delimiter: str) -> Sheet:
     """Among numbers, a row that starts with # is a comment, and one without a digit has units."""
     marked = {at for at, cells in lines if cells[0][:1] == "#" and not _ERROR.fullmatch(cells[0])}
     if len(marked) < len(lines):  # or else they are names, such as #1 and #2
@@ -183,9 +186,34 @@ def _measured(source: str, line: int, names: list[str], lines: list[Line]) -> Sh
     if len(lines) > 1 and _are_units(lines[0][1]):
         units = lines[0][1]
         lines = [(at, cells) for at, cells in lines if cells != units]
+        if len(lines) > 1 and not re.search(r"\d", "".join(lines[0][1])) and not lines[0][1][0]:
+            del lines[0]  # a logger's row that says how each column was sampled, such as Avg
     sheet = _sheet(source, line, names, lines)
     _require_distinct(sheet.place, sheet.names)
+    _warn_of_thousands(sheet, delimiter)
     return sheet._replace(units=dict(zip(names, units, strict=False)))
+
+
+def _warn_of_thousands(sheet: Sheet, delimiter: str) -> None:
+    """Where no number shows that points mark decimals, 1.500 may be a German 1500.
+
+    It is in doubt between semicolons, or if it keeps a last zero where 500 has no decimals.
+    """
+    pointed = []
+    for place, row in sheet.rows:
+        for name, cell in row.items():
+            if "." in cell and NUMBER.fullmatch(cell):
+                if sheet.decimal_commas or not MAYBE_THOUSANDS.fullmatch(cell):
+                    return
+                pointed.append((place, name, cell))
+    whole = {name for _, row in sheet.rows for name in row if re.fullmatch(r"\d{2,3}", row[name])}
+    for place, name, cell in pointed:
+        if delimiter == ";" or (name in whole and cell.endswith("0")):
+            warnings.warn(
+                f"{place}: {ambiguous_thousands(name, cell)}. It is read as {float(cell):g}",
+                stacklevel=2,
+            )
+            return
 
 
 def _are_units(cells: list[str]) -> bool:
