@@ -58,8 +58,10 @@ def test_swapping_the_axes_transposes_u_and_mirroring_mirrors_it(beta, gamma):
             boundary=f"{x} * {y}^2",
             reaction=x,
         )
-        return solve(problem, (21, 34)[::order]).u
+        return solve(problem, mesh=meshes[::order]).u
 
+    # Given meshes, since adapted ones mirror each other only as closely as their pilots are solved.
+    meshes = tuple(Mesh.from_nodes(np.sin(np.linspace(0, np.pi / 2, n)) ** 2) for n in (23, 36))
     u = solved("x", "y", beta, gamma, 1)
     assert_allclose(solved("y", "x", beta, gamma, -1).T, u, atol=1e-8)
     assert_allclose(

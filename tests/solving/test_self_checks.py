@@ -319,8 +319,6 @@ def test_a_closed_outlet_is_named_when_a_solve_is_in_trouble(n):
     assert "give Outflow()" in solution.cause + "".join(str(each.message) for each in caught)
 
 
-
-
 def test_a_column_that_fills_is_not_refined_for_its_last_digits():
     column = Problem(0, diffusivity=0.05, velocity=1, left=1, domain=(0, 3), right=Outflow())
     run = evolve(column, np.arange(1, 21) / 2)

@@ -97,7 +97,7 @@ def test_a_table_that_does_not_fit_its_field(field, table, message):
 def test_readings_bring_their_times_labels_and_non_detects(run):
     text = f"sweep: {{{CLOSED}, source: 1}}\nprobes: 0.5\nobservations: k.csv"  # so u = t
     finished = run(text, "Time (h),Dye ($)\n1,<5\n2,<1\n3,3\n4,5")
-    assert finished.results["misfit"][0] == pytest.approx(np.sqrt(2 / 4))
+    assert finished.results["misfit"][0] == pytest.approx(1)  # two misses of 1, over two detects
     (task,) = restore_tasks(describe([finished.graph.cases[0].quantities]))
     carried = task.spec["observations"]
     assert carried.labels == {"x": "x", "t": "Time (h)", "u": "Dye ($)"}

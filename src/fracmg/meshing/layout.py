@@ -104,7 +104,9 @@ class Layout:
             shares = shape(count, q_left, q_right)
             shares = _stretched(shares, *self.scales[:, pieces, None])
             widths[joints[pieces, None] + np.arange(count)] = self.sizes[pieces, None] * shares
-        return joined(widths, self.cuts, cells)
+        # Only near β = 1 do the first few cells fall below what doubles allow. `accuracy` counts
+        # the part of the layer that lies within them as an error.
+        return joined(np.maximum(widths, SMALLEST_CELL), self.cuts, cells)
 
 
 def joined(widths: Array, cuts: Array, cells: Indices) -> Mesh:
