@@ -97,6 +97,7 @@ def test_the_slurm_profile_keeps_the_default_settings():
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "python") and p.stem != "tutorial"], ids=lambda p: p.name
 )
+@pytest.mark.wide
 def test_python_examples_in_the_docs_run(page, tmp_path):
     script = "\n".join(blocks(page, "python"))
     if "load_results" in script:

@@ -26,6 +26,7 @@ def test_at_most_six_iterations_over_the_whole_square(kind, beta):
 
 @pytest.mark.parametrize("kind", ["auto", "uniform", "graded", "kinked", "composite", "random"])
 @pytest.mark.parametrize(("beta", "gamma"), [(0.01, 0), (0.7, 0.5), (0.99, 1)])
+@pytest.mark.wide
 def test_the_bound_holds_at_a_hundred_thousand_unknowns(kind, beta, gamma):
     problem, mesh = gallery.power(beta, gamma), MESHES[kind](beta, 100_003)
     solution = solve(problem, mesh=mesh)
@@ -34,6 +35,7 @@ def test_the_bound_holds_at_a_hundred_thousand_unknowns(kind, beta, gamma):
 
 
 @pytest.mark.parametrize("diffusivity", [1, "1 + x"])
+@pytest.mark.wide
 def test_a_start_from_a_coarse_solve_reaches_the_same_solution(diffusivity):
     problem = Problem(0.6, 0.3, "exp(x)", diffusivity, right=1)
     nested, plain = solve(problem, 2**17 + 5), solve(problem, 2**17 - 1)
@@ -95,6 +97,7 @@ def test_a_cycle_reduces_the_error_tenfold():
 
 
 @pytest.mark.parametrize(("beta", "gamma"), [(0.5, 0.5), (0.9, 1), (0.99, 0.5)])
+@pytest.mark.wide
 def test_the_bound_holds_when_the_coarse_solve_is_a_poor_start(beta, gamma):
     problem, mesh = gallery.power(beta, gamma), Mesh.uniform(140_000)
     solution = solve(problem, mesh=mesh)

@@ -49,6 +49,7 @@ def test_a_given_flux_against_abels_solution(beta):
 
 
 @pytest.mark.parametrize("beta", [0.1, 0.5, 0.9])
+@pytest.mark.wide
 def test_at_most_six_iterations_with_a_smooth_diffusivity(beta):
     terms = (
         {"reaction": 1000},

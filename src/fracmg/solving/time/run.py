@@ -38,9 +38,7 @@ _SIZE, _SIZE_FOR_EACH_LOAD = 56, 8  # of a space, at the most: its modes stay we
 _FEW_LOADS, _CROWDED_SIZE = 3, 176
 _GROWTH = 8, 4  # vectors between two comparisons: on a line, and where a solve costs far more
 _COMPARED = 16  # of a slab's asked times, evenly spread, and as many of the youngest
-_LEEWAY = (
-    5  # the difference of two sizes is the smaller one's error, ten times the larger's or more
-)
+_LEEWAY = 5  # two sizes differ by the smaller one's error, ten times the larger's or more
 _NOISE = 1e-11  # of u's size: what the solves leave, which no larger space would cure
 _ROUNDING = 1e-13  # of u less its level; a slab ends before that takes the digits of a decayed u
 # Both of u's size. A range below the first is what earlier slabs have left on a uniform u. That is
