@@ -290,3 +290,8 @@ def test_logarithms_far_into_the_tails():
     result = fit(start, {"x": 4, "t": t, "u": u}, free, residuals="log")
     values, covariance = curve_fit(logarithm, t, np.log(u), [1, 0.2])
     assert_agrees(result, values, np.sqrt(np.diag(covariance)))
+
+
+def test_a_start_at_which_nothing_has_an_effect_has_not_converged():
+    result, _ = doubted(ROD, {"x": X, "u": X * (1 - X) / 2 + 0.01 * NOISE[:19]}, {"gamma": (0, 1)})
+    assert "no freed value changes the model" in result.cause

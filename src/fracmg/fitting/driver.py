@@ -282,6 +282,8 @@ def _cause(search: Search, check: _Check, is_settled: bool) -> str:
             "from this start the model misses the readings, and follows them no better than their "
             "mean; start from values that put it near them, and check the units"
         )
+    if not check.statistics.lengths.any():
+        return "no freed value changes the model at the readings; start from other values"
     if not is_settled:
         return "the values were still moving when the search ended; start again from them"
     if not check.is_exact and _in_errors(check.rest, check) > _STALLED:
