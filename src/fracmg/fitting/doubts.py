@@ -52,7 +52,7 @@ def about_values(
             "fix it there, or widen the bounds if the equation allows"
         )
     if (is_idle := statistics.lengths == 0).any():
-        yield f"{listed(names[is_idle])} had no effect on the model at the readings, near these values"
+        yield f"{listed(names[is_idle])} had no effect on the model, near these values"
     with np.errstate(all="ignore"):
         relative = errors / np.where(unknowns.is_logarithm, 1, np.abs(at))
         is_wide = np.minimum(relative, errors * statistics.lengths / size) > _TIED[1]
