@@ -166,10 +166,11 @@ def test_advection_that_outruns_the_mesh_is_warned_of():
 
 @pytest.mark.wide
 def test_memory_does_not_grow_with_the_steps():
+    """The mesh is so large that one kept slab would outweigh the history of the inlet."""
     peaks = []
     for horizon in (12, 72):  # the shorter one already fills its slabs
         tracemalloc.start()
-        run = evolve(Problem(0.5, left="sin(20 * t)"), [horizon], 127)
+        run = evolve(Problem(0.5, left="sin(20 * t)"), [horizon], 1023)
         peaks.append((tracemalloc.get_traced_memory()[1], run.steps))
         tracemalloc.stop()
     assert peaks[1][1] > 3 * peaks[0][1]
