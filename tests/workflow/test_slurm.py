@@ -154,10 +154,8 @@ def test_a_case_killed_for_memory_is_retried_with_more(
 
 def test_a_run_in_time_on_a_rectangle_on_slurm(cluster, fresh):
     text = "name: base\ndimensions: 2\ntimes: [0.1]\nsweep: {beta: [0.3, 0.6], initial: 1, n: 31}"
-    assert (
-        fresh.run(*FLAGS, "--seconds-between-status-checks", 1, text=text, env=cluster)["solutions"]
-        == 4
-    )
+    computed = fresh.run(*FLAGS, "--seconds-between-status-checks", 1, text=text, env=cluster)
+    assert computed["solutions"] == 2
     assert load_results(fresh.out / "base")["status"].tolist() == ["ok", "ok"]
 
 
