@@ -1,5 +1,6 @@
 """Runs in time, against exact solutions."""
 
+import gc
 import math
 import tracemalloc
 from contextlib import nullcontext
@@ -164,8 +165,21 @@ def test_advection_that_outruns_the_mesh_is_warned_of():
         evolve(problem, [0.5], mesh=Mesh.uniform(100), tolerance=1e-3)
 
 
+@pytest.fixture
+def prompt_collection():
+    """Solvers hold cycles, so a peak otherwise depends on when the collector happens to run."""
+    thresholds = gc.get_threshold()
+    gc.collect()
+    gc.freeze()
+    gc.collect()
+    gc.set_threshold(20, 1, 1)
+    yield
+    gc.set_threshold(*thresholds)
+    gc.unfreeze()
+
+
 @pytest.mark.wide
-def test_memory_does_not_grow_with_the_steps():
+def test_memory_does_not_grow_with_the_steps(prompt_collection):
     """The mesh is so large that one kept slab would outweigh the history of the inlet."""
     peaks = []
     for horizon in (12, 72):  # the shorter one already fills its slabs
