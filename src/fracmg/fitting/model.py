@@ -13,7 +13,6 @@ import numpy as np
 
 from fracmg.analysis.quantities import sampled
 from fracmg.coefficients.coefficient import Interval
-from fracmg.coefficients.features.kinds import SMOOTH, merged
 from fracmg.linear.methods import Settings
 from fracmg.linear.outcome import OVERFLOW, ConvergenceError
 from fracmg.meshing.default import sufficient_mesh
@@ -50,7 +49,8 @@ class Model:
             self._times = every[thinned(every.size, _FEWEST_TIMES)]
         self._meshes = _adapted(self._equation(problem, ()), settings, refinements)
         self._spans = [mesh.span for mesh in self._meshes]
-        self._features = _features_of(self._equation(problem, self._spans))
+        equation = self._equation(problem, self._spans)
+        self._features = [equation.rough_places(axis) for axis in equation.axes]
         if every is not None and every.size > _FEWEST_TIMES:
             self._times, count = every, _FEWEST_TIMES
             run = self._solved(problem)
@@ -81,7 +81,8 @@ class Model:
 
     def _solved(self, problem: AnyProblem) -> Result:
         equation = self._equation(problem, self._spans)
-        meshes = map(_stretched, self._meshes, self._features, _features_of(equation))
+        moved = map(equation.rough_places, equation.axes)
+        meshes = map(_stretched, self._meshes, self._features, moved)
         result = compute(equation, tuple(meshes), self._settings).result
         if not result.converged:
             raise ConvergenceError(result.cause, result)
@@ -108,15 +109,6 @@ def _adapted(equation: Equation, settings: Settings, refinements: int) -> tuple[
         if family.differences(level, half).max() <= _ROUGHEST[kind]:
             break
     return level.meshes
-
-
-def _features_of(equation: Equation) -> list[Array]:
-    """For each axis, the ends and the places between them where the data are not smooth."""
-    places = []
-    for axis in equation.axes:
-        found = [equation.features[axis], *([equation.passing(axis)] if equation.horizon else [])]
-        places.append(merged([f.pick(f.order < SMOOTH) for f in found], equation.domain[axis]).at)
-    return places
 
 
 def _stretched(mesh: Mesh, old: Array, new: Array) -> Mesh:

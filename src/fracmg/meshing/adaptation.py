@@ -16,7 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from fracmg.coefficients.coefficient import Coefficient
-from fracmg.coefficients.features.kinds import JUMP, SINGULAR, SMOOTH, Features, merged
+from fracmg.coefficients.features.kinds import JUMP, SINGULAR, Features
 from fracmg.coefficients.features.search import jittered
 from fracmg.meshing.default import strongest
 from fracmg.meshing.mesh import Mesh, nodes_of
@@ -53,8 +53,7 @@ class Adaptation:
         q[[0, -1]] = np.where([end.is_far for end in equation.ends[axis]], 1, q[[0, -1]])
         self._cuts, self._gradings = self._singular.at, np.array([q[:-1], q[1:]])
         self._base = _CELLS_OF_A_PIECE[0] + _CELLS_OF_A_PIECE[1] * (self._gradings > 1).sum(axis=0)
-        rough = [lasting, *([equation.passing(axis)] if equation.horizon else [])]
-        places = merged([f.pick(f.order < SMOOTH) for f in rough], equation.domain[axis]).at
+        places = equation.rough_places(axis)
         self._pins = places if places.size - 2 <= most else self._cuts
         kept = lasting.pick(np.isfinite(lasting.width)), _cores(equation, axis), self._seams()
         self._peaks = Features(*map(np.concatenate, zip(*kept, strict=True)))

@@ -16,7 +16,14 @@ import numpy as np
 
 from fracmg.coefficients.coefficient import Coefficient, Part
 from fracmg.coefficients.features.in_time import events_of
-from fracmg.coefficients.features.kinds import JUMP, SINGULAR, Features, as_in_a_flux, merged
+from fracmg.coefficients.features.kinds import (
+    JUMP,
+    SINGULAR,
+    SMOOTH,
+    Features,
+    as_in_a_flux,
+    merged,
+)
 from fracmg.coefficients.features.of_function import SCAN
 from fracmg.coefficients.features.sections import MOST_GAPS, Chart, across, chart_of, section_places
 from fracmg.problem.far_ends import far_cuts
@@ -174,6 +181,11 @@ class Equation:
                     masses = Features.of(space.masses.at[:, k], SINGULAR)
                     found.append(merged([chart.features[k], masses], self.domain[axis]))
         return Features(*map(np.concatenate, zip(*found, strict=True)))
+
+    def rough_places(self, axis: int) -> Array:
+        """The ends of an axis, and the places between them where the data are not smooth."""
+        found = [self.features[axis], *([self.passing(axis)] if self.horizon else [])]
+        return merged([f.pick(f.order < SMOOTH) for f in found], self.domain[axis]).at
 
     def _is_empty(self, axis: int, side: int) -> bool:
         assert self.horizon
