@@ -11,7 +11,7 @@ matrix is singular to rounding, is thereby solved as well as any other.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -46,22 +46,22 @@ class ShiftedSolvers:
 
     def __call__(self, shift: float, tolerance: float, max_iterations: int) -> "ShiftedSolver":
         """It raises `ConvergenceError` if no preconditioner can be built."""
-
-        def cheapest() -> Map | None:
-            try:
-                return self._choices[0](shift)
-            except np.linalg.LinAlgError:
-                return stronger()
-
-        def stronger() -> Map | None:
-            if len(self._choices) == 1:
-                return None
-            del self._choices[0]
-            return cheapest()
-
-        if not (precondition := cheapest()):
+        if not (precondition := self._cheapest(shift)):
             raise ConvergenceError(SINGULAR)
+        stronger = partial(self._stronger, shift)
         return ShiftedSolver(self._system, shift, precondition, stronger, tolerance, max_iterations)
+
+    def _cheapest(self, shift: float) -> Map | None:
+        try:
+            return self._choices[0](shift)
+        except np.linalg.LinAlgError:
+            return self._stronger(shift)
+
+    def _stronger(self, shift: float) -> Map | None:
+        if len(self._choices) == 1:
+            return None
+        del self._choices[0]
+        return self._cheapest(shift)
 
 
 class ShiftedSolver:
