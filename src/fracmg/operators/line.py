@@ -69,10 +69,6 @@ def without_ends(rows: Array, fixed: tuple[bool, bool]) -> Array:
     return rows
 
 
-def column_sums(bands: Bands) -> Array:
-    return bands[1] + np.roll(bands[0], -1) + np.roll(bands[2], 1)
-
-
 def weighted_bands(falling: Array, rising: Array, fixed: tuple[bool, bool]) -> Bands:
     """∫ c u φ_i, from the integrals of c times the two hat functions φ of each cell.
 
