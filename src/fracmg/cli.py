@@ -69,6 +69,14 @@ def _parser() -> argparse.ArgumentParser:
     cache.add_argument("action", nargs="?", choices=["show", "verify", "prune"], default="show")
     cache.add_argument("--out", type=Path, default=Path("results"), help="(default results)")
     cache.add_argument("--dry-run", "-n", action="store_true", help="change nothing")
+    cache.add_argument(
+        "--forget",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FOLDER",
+        help="prune although this folder, which has used the cache, is missing",
+    )
 
     start = commands.add_parser("init", help="write a commented example study")
     start.add_argument("file", type=Path, nargs="?", default=Path("study.yaml"))
@@ -93,10 +101,12 @@ def _protect_minus(argv: Sequence[str]) -> list[str]:
 
 
 def _cache(options: argparse.Namespace) -> int:
+    if options.forget and options.action != "prune":
+        raise ValueError("--forget goes with prune")
     if options.action == "verify":
         return 0 if cache_maintenance.verify(options.out, dry_run=options.dry_run) else FAILED
     if options.action == "prune":
-        cache_maintenance.prune(options.out, dry_run=options.dry_run)
+        cache_maintenance.prune(options.out, dry_run=options.dry_run, forget=options.forget)
     else:
         cache_maintenance.show(options.out)
     return 0

@@ -3,9 +3,10 @@
 import json
 import os
 import re
+import shlex
 import zipfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from fracmg.study.computing.artifacts import (
     require_known_format,
 )
 from fracmg.study.computing.cache import CACHE, mark_failed
-from fracmg.study.computing.scratch import cache_users, take_over
+from fracmg.study.computing.scratch import cache_users, forget_users, take_over
 from fracmg.study.computing.tasks import STAGES, TaskGraph
 from fracmg.study.reading.definition import restore_study
 from fracmg.study.results.stored import PROVENANCE
@@ -35,6 +36,8 @@ def show(out: Path) -> None:
         print(f"{kind:<12}{counts[kind]:>9,} files {_size(sizes[kind]):>12}")
     print(f"{out / CACHE}: {len(files):,} files, {_size(sizes.total() - sizes['unused'])}")
     print(f"No stored study refers to {counts['unused']:,} of them, {_size(sizes['unused'])}")
+    for folder in sorted(cache_users(out).missing):
+        print(f"Not counted is {folder}, which has used this cache and is missing")
 
 
 def verify(out: Path, *, dry_run: bool) -> bool:
@@ -50,8 +53,12 @@ def verify(out: Path, *, dry_run: bool) -> bool:
     return not damaged
 
 
-def prune(out: Path, *, dry_run: bool) -> None:
-    files, wanted = _cached_files(out, lock=not dry_run), _wanted_keys(out)
+def prune(out: Path, *, dry_run: bool, forget: Collection[Path] = ()) -> None:
+    """`forget` names the missing folders whose results need not be kept."""
+    files, gone = _cached_files(out, lock=not dry_run), _given_up(out, forget)
+    wanted = _wanted_keys(out)
+    if not dry_run:
+        forget_users(out, gone)
     unused = [file for file in files if file.stem not in wanted]
     size = _size(sum(file.stat().st_size for file in unused))
     for file in unused:
@@ -63,12 +70,30 @@ def prune(out: Path, *, dry_run: bool) -> None:
     print(f"{verb} {len(unused):,} files, {size}; {len(files) - len(unused):,} stay")
 
 
+def _given_up(out: Path, forget: Collection[Path]) -> set[Path]:
+    """The missing folders. Nobody can tell what they need, so each must be named in `forget`."""
+    missing, named = cache_users(out).missing, {folder.resolve() for folder in forget}
+    if unknown := named - {folder.resolve() for folder in missing}:
+        raise ValueError(
+            f"--forget: {min(unknown)} is not a missing folder of this cache; "
+            f"missing: {', '.join(map(str, sorted(missing))) or 'none'}"
+        )
+    if kept := sorted(str(folder) for folder in missing if folder.resolve() not in named):
+        flags = " ".join(f"--forget {shlex.quote(folder)}" for folder in kept)
+        raise ValueError(
+            f"nothing was removed, since a folder that has used this cache is missing or no longer "
+            f"links to it: {', '.join(kept)}. If it was moved, first run `fracmg cache prune --out "
+            f"NEW` or a study in its new place. Then, or if it was deleted, add {flags}"
+        )
+    return missing
+
+
 def _cached_files(out: Path, *, lock: bool = False) -> list[Path]:
     """The files in the cache that have a name of fracmg's; others are never touched."""
     if not (out / CACHE).is_dir():
         raise ValueError(f"--out: {out} holds no cache")
     if lock:
-        for user in cache_users(out):
+        for user in cache_users(out).present:
             take_over(user)
     kinds = sorted({stage.folder for stage in STAGES.values()})
     files = (file for kind in kinds for file in sorted((out / CACHE / kind).glob("*/*")))
@@ -78,7 +103,9 @@ def _cached_files(out: Path, *, lock: bool = False) -> list[Path]:
 def _wanted_keys(out: Path) -> set[str]:
     """The keys to keep: artifacts named in results, their inputs, and what a rerun would read."""
     named, keys = set[str](), set[str]()
-    for file in (file for user in cache_users(out) for file in _files_beside_cache(user)):
+    users = cache_users(out)
+    folders = users.present | users.unregistered
+    for file in (file for folder in folders for file in _files_beside_cache(folder)):
         if file.match("results*.csv"):
             text = file.read_bytes().replace(b"\0", b"").decode("latin-1")  # UTF-16 too
             named.update(re.findall(rf"[a-z]+/[0-9a-f]{{2}}/{_KEY}\.npz", text))
