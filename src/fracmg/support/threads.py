@@ -24,23 +24,40 @@ def in_parallel(work: Callable[[Item], Result], items: Sequence[Item]) -> list[R
     """`work` on each item, in order. numpy releases the GIL, so threads do run side by side."""
     if len(items) < _FEWEST_CHUNKS or (threads := _available_threads()) < 2:
         return [work(item) for item in items]
-    with serial_blas():
-        return list(_pool(threads, os.getpid()).map(work, items))
+    with serial_blas():  # and again in each worker, for a BLAS whose limit is one thread's own
+        return list(_pool(threads, os.getpid()).map(serial_blas()(work), items))
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Keep BLAS to one thread: our products are small, and its idle threads spin on the cores."""
+    """Keep BLAS to one thread: our products are small, and its idle threads spin on the cores.
+
+    MKL, and OpenBLAS on OpenMP, have a limit for each calling thread. The OpenBLAS in numpy's
+    wheels has one for the process, and threadpoolctl 3.8 lets only the thread that set it change
+    it. So under another thread's `threadpool_limits`, BLAS keeps the limit that the user chose.
+    """
     with ExitStack() as stack:
-        # The limit is global, so only the first of several callers sets and restores it.
-        if _limiting.acquire(blocking=False):
-            stack.callback(_limiting.release)
-            stack.enter_context(_blas().limit(limits=1, user_api="blas"))
+        with _limiting:  # or one caller could take another's limit for the value to restore
+            for library in _blas_libraries():
+                if _threads_of(library) > 1:
+                    limit = library.limit(limits=1)
+                    # Restoring a limit that was ignored would make the user's outlive its block.
+                    if _threads_of(library) == 1:
+                        stack.enter_context(limit)
         yield
 
 
 _limiting = threading.Lock()
-_blas = cache(ThreadpoolController)
+
+
+@cache
+def _blas_libraries() -> list[ThreadpoolController]:
+    found = ThreadpoolController().select(user_api="blas")
+    return [found.select(filepath=library["filepath"]) for library in found.info()]
+
+
+def _threads_of(library: ThreadpoolController) -> int:
+    return library.lib_controllers[0].num_threads or 1
 
 
 @cache
