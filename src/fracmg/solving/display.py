@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fracmg.problem.problems import AnyProblem
+from fracmg.solving.netcdf_names import attribute_names
 from fracmg.support.arrays import Array
 
 if TYPE_CHECKING:
@@ -26,7 +27,8 @@ def labelled(values: Array, problem: AnyProblem, **coordinates: Array) -> "DataA
     import xarray
 
     facts = {"beta": problem.beta, "gamma": problem.gamma, **(problem.parameters or {})}
-    return xarray.DataArray(values, coordinates, list(coordinates), name="u", attrs=facts)
+    attributes = {new: facts[name] for name, new in attribute_names(facts).items()}
+    return xarray.DataArray(values, coordinates, list(coordinates), name="u", attrs=attributes)
 
 
 def thinned(count: int, most: int = 4000) -> np.ndarray:

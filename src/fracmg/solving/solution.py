@@ -57,7 +57,9 @@ class Solved:
         Returns
         -------
         xarray.DataArray
-            One value for each distinct node, with β, γ and the parameters as attributes.
+            One value for each distinct node, with β, γ and the parameters as attributes. A name
+            that NetCDF cannot hold or would act on is changed: ``κ`` to ``u03ba``, and
+            ``scale_factor`` to ``parameter_scale_factor``.
         """
         places = [np.unique(nodes.x) for nodes in self._nodes]
         u = on_grid(self, *map(Points.at, places))

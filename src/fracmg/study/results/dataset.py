@@ -11,9 +11,11 @@ from fracmg.analysis.infinite import extent
 from fracmg.analysis.quantities import QUANTITIES, sampled
 from fracmg.solving.display import thinned
 from fracmg.solving.evolution import Result
+from fracmg.solving.netcdf_names import variable_names
 from fracmg.study.computing.artifacts import FORMAT_VERSION, read_artifact, require_known_format
 from fracmg.study.computing.cache import CACHE
 from fracmg.study.computing.codecs import unpack_solution
+from fracmg.study.reading.fields import label_of
 from fracmg.study.reading.questions import Questions
 from fracmg.study.results.stored import DATASET, load_results, provenance_of
 from fracmg.support.arrays import Array
@@ -26,6 +28,24 @@ MOST_VALUES = 2**24  # of u, which are 128 MiB
 _FEWEST_PLACES, _MOST_PLACES = 11, (630, 170)  # along an axis, in one dimension and in two
 _LAYER = 10.0 ** np.arange(-8, -2.6, 0.5)  # of the length: more points towards each end
 _MEASURES = (*QUANTITIES, "y_max", "misfit", "e_inf")
+_TAGS = ("label", "sweep", "exact")  # they tell cases apart, but no solution depends on them
+_LONG_NAMES = {
+    "u": "solution u",
+    "x": "place x",
+    "y": "place y",
+    "t": "time t",
+    "case": "row of results.csv",
+    "breakthrough": "u at the probes",
+    "u_min": "least u",
+    "u_max": "greatest u",
+    "x_max": "x of the greatest u",
+    "y_max": "y of the greatest u",
+    "integral": "integral of u",
+    "flux_left": "flux at the left end",
+    "flux_right": "flux at the right end",
+    "e_inf": "largest error",
+    "aic": "Akaike's information criterion",
+}
 
 
 def load_dataset(folder: str | Path) -> "xr.Dataset":
@@ -42,7 +62,8 @@ def load_dataset(folder: str | Path) -> "xr.Dataset":
         The variable ``u`` over ``x`` (and ``y`` and ``t``, if the study has them), with the
         quantities of each case. If the cases are all combinations of the swept values, each
         swept value is a dimension; otherwise the cases lie along the dimension ``case``.
-        ``u`` is NaN for a case that did not converge.
+        ``u`` is NaN for a case that did not converge. Names are ASCII, so a parameter ``κ`` is
+        ``u03ba``, with the ``long_name`` κ.
 
     Raises
     ------
@@ -77,8 +98,6 @@ def make_dataset(
     fit_columns: Sequence[str] = (),
 ) -> "xr.Dataset":
     """A full product has a dimension for each swept value; other studies have one, `case`."""
-    import xarray as xr
-
     from fracmg.study.results.swept import SweepColumns, swept, with_numbers
 
     is_infinite = results.filter(["domain", "domain_y"]).map(lambda side: "inf" in side).any(axis=1)
@@ -104,28 +123,43 @@ def make_dataset(
             variables[name][1][row] = sampled(solution, where)
     axes = swept(results, SweepColumns(results, parameters).all)
     results = with_numbers(results)  # only now, since programs may rely on the order of the axes
-    variables |= {
-        _ascii(name): (("case",), results[name].to_numpy())
-        for name in (*_MEASURES, *fit_columns)
-        if name in results
-    }
-    coordinates = {_ascii(name): _plain(results[name]) for name in axes}
-    rows = np.arange(len(results), dtype=np.int32)
-    attributes = {"format_version": FORMAT_VERSION}
+    measures = [name for name in (*_MEASURES, *fit_columns) if name in results]
+    variables |= {name: (("case",), results[name].to_numpy()) for name in measures}
+    dataset = _arranged(results, axes, variables, ticks)
+    for name in map(str, dataset.variables):
+        dataset.variables[name].attrs["long_name"] = _LONG_NAMES.get(name, label_of(name))
+    names = variable_names([*axes, *measures])
+    dataset = dataset.rename({old: new for old, new in names.items() if old != new})
+    return dataset.assign_attrs(format_version=FORMAT_VERSION)
+
+
+def _arranged(
+    results: "pd.DataFrame",
+    axes: list[str],
+    variables: dict[str, tuple[tuple[str, ...], np.ndarray]],
+    ticks: dict[str, np.ndarray],
+) -> "xr.Dataset":
+    """The `variables`, whose first dimension is `case`, over the swept `axes` if they fill them."""
+    import xarray as xr
+
+    coordinates = {name: _plain(results[name]) for name in axes}
+    tags = {name: _plain(results[name]) for name in _TAGS if results[name].nunique() > 1}
+    tags["case"] = np.arange(len(results), dtype=np.int32)
     sizes = [results[name].nunique() for name in axes]
     is_product = math.prod(sizes) == len(results) == len(results.groupby(axes)) if axes else False
     if not is_product:
-        labels = {name: ("case", values) for name, values in coordinates.items()}
-        dataset = xr.Dataset(variables, ticks | labels | {"case": rows}, attributes)
+        labels = {name: ("case", values) for name, values in (coordinates | tags).items()}
+        dataset = xr.Dataset(variables, ticks | labels)
         return dataset.squeeze("case") if len(results) == 1 else dataset
+    variables = variables | {name: (("case",), values) for name, values in tags.items()}
     levels = {name: np.unique(values, return_inverse=True) for name, values in coordinates.items()}
     order = np.lexsort([index for _, index in levels.values()][::-1])
     variables = {
         name: ((*levels, *dims[1:]), values[order].reshape(*sizes, *values.shape[1:]))
-        for name, (dims, values) in (variables | {"case": (("case",), rows)}).items()
+        for name, (dims, values) in variables.items()
     }
-    ticks |= {name: values for name, (values, _) in levels.items()}
-    return xr.Dataset(variables, ticks, attributes).set_coords("case")
+    ticks = ticks | {name: values for name, (values, _) in levels.items()}
+    return xr.Dataset(variables, ticks).set_coords(list(tags))
 
 
 def _grid(
@@ -171,12 +205,8 @@ def _axis(ends: Array, bounds: Array, most: int) -> Array:
 
 
 def _plain(column: "pd.Series") -> np.ndarray:
-    """The column as an array of a type that the classic NetCDF format has."""
+    """The column as an array of a type that NetCDF 3 has, whose integers have 32 bits."""
     if column.dtype.kind not in "iuf":
         return column.to_numpy(dtype=object)
-    whole = column.dtype.kind != "f" and not column.hasnans
+    whole = column.dtype.kind != "f" and not column.hasnans and column.abs().max() < 2**31
     return column.to_numpy(np.int32) if whole else column.to_numpy(float, na_value=np.nan)
-
-
-def _ascii(name: str) -> str:
-    return name.encode("ascii", "backslashreplace").decode().replace("\\", "")
