@@ -295,3 +295,12 @@ def test_logarithms_far_into_the_tails():
 def test_a_start_at_which_nothing_has_an_effect_has_not_converged():
     result, _ = doubted(ROD, {"x": X, "u": X * (1 - X) / 2 + 0.01 * NOISE[:19]}, {"gamma": (0, 1)})
     assert "no freed value changes the model" in result.cause
+
+
+@pytest.mark.parametrize("truth", [2, 60])
+def test_a_fit_leaves_a_start_at_which_a_formula_is_zero(truth):
+    x = 1 - X**2  # closer together in the layer at the right end
+    u = np.expm1(truth * x) / np.expm1(truth)
+    start = Problem(0, velocity="v", right=1, parameters={"v": 0})
+    found = fit(start, {"x": x, "u": u, "sigma": np.full(x.size, 0.01)}, {"v": POSITIVE})
+    assert found.converged and found.values["v"] == pytest.approx(truth, rel=1e-3)

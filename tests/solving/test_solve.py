@@ -2,12 +2,13 @@ import math
 
 import numpy as np
 import pytest
+import xarray
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fracmg import ConvergenceError, Mesh, Problem, gallery, solve
+from fracmg import ConvergenceError, Mesh, Problem, Problem2D, evolve, gallery, solve
 from fracmg.support import limits
 
 SOLVERS = ["auto", "pgmres", "pfcgs", "direct"]
@@ -154,3 +155,46 @@ def test_a_solution_plots_itself_and_becomes_a_labelled_array():
     (line,) = solution.plot(Figure().subplots()).lines
     assert_array_equal(line.get_ydata(), solution.u)
     assert solution.to_xarray().interp(x=0.3).item() == pytest.approx(solution(0.3))
+
+
+@pytest.mark.parametrize("kind", ["line", "rectangle", "run"])
+def test_a_labelled_array_survives_netcdf_whatever_its_parameters_are_called(tmp_path, kind):
+    taken = "scale_factor add_offset missing_value _FillValue _Unsigned _Encoding _attributes"
+    taken += " units calendar coordinates bounds grid_mapping dtype short real data dimensions"
+    names = {name: f"parameter_{name}" for name in [*taken.split(), "maskandscale", "typecode"]}
+    names |= {name: name for name in ("mass", "é", "shape", "u03bb", "parameter_real")}
+    names |= {"κ": "u03ba", "λ": "u03bb_", "real": "parameter_real_"}
+    parameters = {name: float(k) for k, name in enumerate(names)}
+    problem = (Problem2D if kind == "rectangle" else Problem)(0.5, source=1, parameters=parameters)
+    result = evolve(problem, [1, 2], 31) if kind == "run" else solve(problem, 31)
+    result.to_xarray().to_netcdf(tmp_path / "u.nc")
+    reopened = xarray.load_dataarray(tmp_path / "u.nc", decode_coords="all")
+    xarray.testing.assert_identical(reopened, result.to_xarray())
+    assert_allclose(reopened, result.u, atol=1e-14)
+    assert {name: reopened.attrs[new] for name, new in names.items()} == parameters
+
+
+@pytest.mark.parametrize("field", ["velocity", "reaction"])
+@pytest.mark.parametrize(
+    "formula",
+    [
+        *("v", "0", "a - 2", "-v * exp(x) / (1 + x)", "sin(v * x)", "a * x - 2 * x", "x^v - 1"),
+        *("where(x < 0.5, v, 0)", "x if v > 0 else 0", "v and x > 0.5", "(beta - 0.5) * r"),
+    ],
+)
+def test_a_term_whose_formula_is_zero_is_absent(field, formula):
+    problem = Problem(0.5, source=1, parameters={"V": 0, "a": 2}, **{field: formula})
+    plain = solve(Problem(0.5, source=1), 15, solver="pgmres")
+    assert_array_equal(solve(problem, 15, solver="pgmres").u, plain.u)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        *("v + 1e-300", "exp(-1e12 * (x - 0.3)^2)", "where(x < 0.5, v, 1)", "cos(v * x)", "x - r"),
+        *("v or x > 0.5", "v^x + x / 2 - x", "sin(x) - sin(2 * x)", "v / v", "v * x / v"),
+    ],
+)
+def test_a_term_that_is_small_or_no_number_is_not_dropped(formula):
+    with pytest.raises(ValueError, match="solves only steady diffusion"):
+        solve(Problem(0.5, velocity=formula, parameters={"v": 0}), 15, solver="pgmres")

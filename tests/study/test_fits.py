@@ -233,3 +233,10 @@ def test_a_plain_sweep_takes_log_residuals(run):
     with pytest.warns(UserWarning, match="skip the 1 of 3"):
         results = run(text, "x,u\n0.2,1\n0.4,0\n0.6,8").results
     assert results["misfit"][0] == pytest.approx(np.log(2) * np.sqrt(5 / 2))
+
+
+def test_a_fit_may_start_from_a_formula_that_is_zero(run):
+    text = "problem: {beta: 0, right: 1, velocity: v, v: 0}\nobservations: k.csv\nfit: {v: [0, 9]}"
+    case = run(text, table(u=np.expm1(2 * X) / np.expm1(2))).results.iloc[0]
+    assert case["status"] == "ok" and case["fit_v"] == pytest.approx(2, rel=1e-3)
+    assert case["e_inf"] < 1e-4

@@ -150,3 +150,41 @@ def test_a_case_without_a_size_refines_itself(run, tmp_path):
 def test_faults_are_found_before_anything_runs(text, message):
     with pytest.raises(ValueError, match=message):
         restore_study({"a.yaml": text, "pump.csv": PUMP})
+
+
+def test_a_swept_velocity_of_zero_is_plain_diffusion(run):
+    cases = "{beta: 0.5, source: 1, velocity: v * x, v: %s, n: 15, solver: %s}"
+    plain = run("{beta: 0.5, source: 1, n: 15, solver: pgmres}").iloc[0]
+    columns = ["status", "u_max", "iterations", "e_inf"]
+    assert run(cases % (0, "pgmres")).iloc[0][columns].tolist() == plain[columns].tolist()
+    assert load_solution("s", 0).problem.parameters == {"v": 0}
+    results = run(cases % ("[0, 1]", "auto"))
+    moving = solve(Problem(0.5, source=1, velocity="x"), 15)
+    assert results["u_max"].tolist() == pytest.approx([plain["u_max"], moving.u.max()])
+    assert results["e_inf"].tolist() == pytest.approx([plain["e_inf"], moving.error_estimate], 1e-4)
+
+
+def test_plain_diffusion_has_an_error_estimate_when_an_end_is_a_parameter(run):
+    plain = run("{beta: 0.5, left: 2, n: 15}")["e_inf"][0]
+    named = run("{beta: 0.5, left: a, a: 2, reaction: c, c: 0, n: 15}")["e_inf"][0]
+    assert named == pytest.approx(plain)
+
+
+def test_every_swept_value_selects_its_case_in_the_dataset(run):
+    swept = "tolerance: [1e-3, 1e-9], max_iterations: [50, 1e10], κ: [1, 2], u03ba: [0, 1]"
+    results = run(f"{{beta: 0.5, n: 7, source: κ + 4 * u03ba, {swept}}}")
+    dataset = load_dataset("s")
+    assert dataset["u"].dims == ("u03ba_", "u03ba", "tolerance", "max_iterations", "x")
+    one = dataset.sel({"tolerance": 1e-9}).sel(max_iterations=10**10, u03ba_=2, u03ba=1)
+    row = results.iloc[one["case"].item()]
+    assert row[["tolerance", "max_iterations", "κ", "u03ba"]].tolist() == [1e-9, 1e10, 2, 1]
+    assert one["u"].sel(x=0.5) == pytest.approx(solve(Problem(0.5, source=6), 7)(0.5))
+    assert dataset["u03ba_"].long_name == "κ"
+    assert all(each.attrs["long_name"] for each in dataset.variables.values())
+
+
+def test_labels_are_coordinates_of_the_dataset(run):
+    run("{beta: [0.2, 0.5], n: 7, label: [première, b]}")
+    dataset = load_dataset("s")
+    assert dataset["label"].values.tolist() == ["première", "b"] * 2
+    assert dataset.set_xindex("label").sel(label="b")["beta"].values.tolist() == [0.2, 0.5]

@@ -28,7 +28,8 @@ MAX_LENGTH = 2000  # characters; it bounds the work of parsing and of finding fe
 MAX_DEPTH = 200  # of the tree, so that walking it stays within Python's limit on recursion
 
 Operation = Callable[..., Number]  # a numpy function
-Operand = Number | tuple[Number, Number]  # the pair is an `offset_arithmetic.OffsetNumber`
+# The pair is an `offset_arithmetic.OffsetNumber`, and the mapping a sum of symbols of `vanishing`.
+Operand = Number | tuple[Number, Number] | Mapping[int, float]
 
 
 def heaviside(x: Number) -> Number:
@@ -62,6 +63,7 @@ _FUNCTIONS: dict[str, tuple[int, Operation]] = {
     "where": (3, np.where),
     "delta": (1, np.zeros_like),  # its mass is taken apart from the values
 }
+TAKEN = (*RESERVED, *_CONSTANTS, *_FUNCTIONS)  # the names that no parameter may have
 _OPERATORS: dict[type, Operation] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -182,7 +184,7 @@ def checked_parameters(parameters: object) -> dict[str, float]:
         word = name_in_formulas(name) if isinstance(name, str) else ""
         if not word.isidentifier() or keyword.iskeyword(word):
             raise ValueError(f"parameters: {name!r} is not a name that a formula can use")
-        if word in (*RESERVED, *_CONSTANTS, *_FUNCTIONS):
+        if word in TAKEN:
             raise ValueError(f"parameters: {name!r} would hide what {word} means in a formula")
         if word in seen:
             raise ValueError(f"parameters: {name!r} is given twice; formulas ignore letter case")

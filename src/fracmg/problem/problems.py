@@ -18,6 +18,7 @@ from fracmg.coefficients.formula import (
 )
 from fracmg.coefficients.functions import lone_argument, needs_time, warn_of_a_default_r
 from fracmg.coefficients.table import Table, axis_of, is_series
+from fracmg.coefficients.vanishing import vanishes
 from fracmg.problem.ends import Boundary, End, Flux, Outflow
 from fracmg.support import checks
 
@@ -25,6 +26,7 @@ AXES = ("x", "y")
 SIDES = (("left", "right"), ("bottom", "top"))  # [axis][side]
 PER_AXIS = ("beta", "gamma", "diffusivity", "velocity")
 _COEFFICIENTS = ("source", "diffusivity", "exact", "velocity", "reaction", "initial")
+TRANSPORT = ("velocity", "reaction")  # where these are zero, the equation is diffusion
 _OF_TIME = ("source", "exact")
 _SOME_TIME = 0.7310585786  # at which a coefficient is checked; no formula singles it out
 
@@ -204,7 +206,9 @@ def coefficient_of(
     coefficient = Coefficient.of(field, given, AXES[: len(box)], box, constants)
     if "r" in getattr(coefficient.form, "names", ()) and math.isinf(box[0][1]):
         raise ValueError(f"{field}: r is the distance to the right end, which is infinite")
-    return coefficient
+    form = coefficient.form
+    is_absent = field in TRANSPORT and isinstance(form, Formula) and vanishes(form, constants)
+    return replace(coefficient, form=0.0) if is_absent else coefficient
 
 
 def ends_of(problem: AnyProblem, horizon: float | None) -> list[list[End]]:

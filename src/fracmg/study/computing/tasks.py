@@ -15,7 +15,14 @@ from fracmg.meshing.mesh import capped_grading, grading_for
 from fracmg.study.computing.artifacts import Header
 from fracmg.study.computing.fingerprint import digest, fingerprint
 from fracmg.study.reading.definition import Study
-from fracmg.study.reading.fields import Case, Reach, is_plain, method_of, problem_of
+from fracmg.study.reading.fields import (
+    Case,
+    Reach,
+    is_plain,
+    method_of,
+    problem_of,
+    with_values_as_numbers,
+)
 from fracmg.study.reading.freed import start_of
 from fracmg.study.reading.spectra_spec import Grid
 
@@ -119,8 +126,8 @@ class TaskGraph:
     def _add_case(self, case: Case, study: Study) -> CaseTasks:
         estimated = case["exact"] is None and not case["accuracy"]
         # Only plain diffusion has no estimate of its own, but any search needs a finer solve.
-        numbers = {side: 0.0 for side in ("left", "right") if isinstance(case[side], str)}
-        is_unchecked = study.estimate_errors and is_plain(case | numbers, bool(self._times))
+        is_steady_diffusion = is_plain(with_values_as_numbers(case), bool(self._times))
+        is_unchecked = study.estimate_errors and is_steady_diffusion
         fit, reference = self._add_fit(case, study) if study.freed else None, None
         if estimated and (is_unchecked or case["mesh"].q == "opt"):
             n = reference_size(case["n"] or default_unknowns(1, timed=False))

@@ -8,16 +8,18 @@ from enum import IntEnum
 from functools import partial
 from typing import Any, NamedTuple
 
-from fracmg.coefficients.formula import name_in_formulas
+from fracmg.coefficients.formula import name_in_formulas, parse_formula
+from fracmg.coefficients.vanishing import vanishes
 from fracmg.linear.methods import METHODS
 from fracmg.linear.multigrid.diffusion import MAX_ITERATIONS
 from fracmg.operators.load import QUADRATURES
 from fracmg.problem.equation import is_diffusion
-from fracmg.problem.problems import PER_AXIS, SIDES
+from fracmg.problem.problems import PER_AXIS, SIDES, TRANSPORT
 from fracmg.study.reading import kinds
 from fracmg.study.reading.kinds import COEFFICIENT, Kind, Term, count, number, word
 from fracmg.study.reading.mesh_spec import MESH, MeshSpec
 from fracmg.support import checks
+from fracmg.support.limits import MAX_UNKNOWNS
 
 # A value for each field, and its `parameters`, `notes`, `sweep` and `dimensions`.
 Case = dict[str, Any]
@@ -64,7 +66,10 @@ FIELDS = {
         "γ",
     ),
     "n": _method(
-        count(kinds.unknowns), None, Reach.MESH, "the number of unknowns, if not left to fracmg"
+        count(kinds.unknowns, maximum=MAX_UNKNOWNS),
+        None,
+        Reach.MESH,
+        "the number of unknowns, if not left to fracmg",
     ),
     "mesh": _method(MESH, MeshSpec(), Reach.MESH, "a kind of mesh, or {kind: ..., ...}"),
     "accuracy": _method(
@@ -130,8 +135,22 @@ def help_of(field: Field) -> str:
 
 def is_plain(case: Case, timed: bool) -> bool:
     """Whether it is steady diffusion between two values on a line, which does not check itself."""
-    terms, ends = [case["velocity"].value, case["reaction"].value], [case["left"], case["right"]]
-    return case["dimensions"] == 1 and is_diffusion(timed, terms, ends)
+    terms = (0.0 if _vanishes(name, case) else case[name].value for name in TRANSPORT)
+    return case["dimensions"] == 1 and is_diffusion(timed, terms, [case["left"], case["right"]])
+
+
+def with_values_as_numbers(case: Case) -> Case:
+    """With 0 at each end whose value is a formula; steady, that is a number like any other."""
+    ends = (side for side in SIDES[0] if isinstance(case[side], Term))
+    return case | {side: 0.0 for side in ends if isinstance(case[side].value, str)}
+
+
+def _vanishes(name: str, case: Case) -> bool:
+    if not isinstance(text := case[name].value, str):
+        return False
+    constants = {name_in_formulas(key): value for key, value in case["parameters"].items()}
+    constants |= {key: case[key] for key in ("beta", "gamma")}
+    return vanishes(parse_formula(name, text, known=None), constants)
 
 
 def refines_itself(case: Case) -> bool:
