@@ -169,3 +169,37 @@ def test_every_parameter_reaches_the_cache_key(load, change):
     base = "sweep:\n  <<: {beta: 0.5, n: 7, mesh: graded}\n"
     before, after = (TaskGraph(load(text)).cases[0].errors for text in (base, f"{base}  {change}"))
     assert before.key != after.key
+
+
+@pytest.mark.parametrize(
+    ("keys", "rest", "message"),
+    [
+        ("", "times: {from: 1, to: 2, count: 10001}", "times has 10,001 values, .* of 10,000"),
+        ("", "times: {from: 0, to: 1, step: 1e-6}", "times has 1,000,001 values, .* of 10,000"),
+        ("", "probes: {from: 0, to: 1, step: 1e-6}", "probes has 1,000,001 values, .* of 200"),
+        ("", "probes: [2, {from: 0, to: 1, count: 200}]", "probes has 201 values, .* of 200"),
+        ("gamma: {from: 0, to: 1, step: 1e-6}", "", "gamma has 1,000,001 values, .* of 100,000"),
+        ("n: [7, 50000]", "dimensions: 2", "n = 50,000 is above the limit of 4,095"),
+        ("n: 7, n_y: 4096", "dimensions: 2", "n_y = 4,096 is above the limit of 4,095"),
+        ("mesh_y: {kind: composite, n1: 1, n2: 5000}", "dimensions: 2", "mesh_y: n = 5,001 is"),
+        ("mesh: {kind: composite, n1: 0, n2: 1e9}", "", "mesh: n = 1,000,000,000 is above"),
+        ("n: 20001, solver: direct", "", "n = 20,001 is above the limit of 20,000 .* direct"),
+        ("n: 5001, solver: direct", "times: 1", "n = 5,001 is above the limit of 5,000"),
+        ("n: 71, solver: direct", "dimensions: 2", "n × n_y = 5,041 is above the limit of 5,000"),
+        ("max_iterations: 1e30", "", r"max_iterations = 1e\+30 is above the limit of 10\^18"),
+    ],
+)
+def test_a_limit_is_named_with_its_key(load, keys, rest, message):
+    with pytest.raises(ValueError, match=rf"study\.yaml.*: {message}"):
+        load(f"sweep: {{beta: 0.5, {keys}}}\n{rest}")
+
+
+def test_a_sweep_may_pass_the_limit_of_a_solver(load):
+    assert len(load("sweep: {beta: 0.5, n: [7, 30000], solver: direct}").cases) == 2
+    assert len(load("sweep: {beta: 0.5, n: 30000, solver: [direct, auto]}").cases) == 2
+    assert load("sweep: {beta: 0.5, n: 20000, solver: direct, left: a, velocity: a, a: 0}").cases
+
+
+def test_a_stored_study_is_restored_whatever_its_sizes():
+    study = restore_study({"s.yaml": "{sweep: {beta: 0.5, n: [7, 50000]}, dimensions: 2}"})
+    assert [case["n"] for case in study.cases] == [7, 50000]

@@ -27,7 +27,7 @@ from fracmg.support import checks
 Axes = dict[str, list[Any]]  # by a field's key, or a parameter's name as formulas have it
 
 _TOP_LEVEL = ("probes", "observations", "times", "dimensions")
-_TAKEN = ("u", "case", "probe", "breakthrough", "parameters", *_TOP_LEVEL)
+NO_PARAMETERS = ("u", "case", "probe", "breakthrough", "parameters", *_TOP_LEVEL)
 
 
 class Group(NamedTuple):
@@ -67,7 +67,7 @@ class AxisReader:
                 checked_parameters({name: 0})
             word = name_in_formulas(name)
             is_key = word in FIELDS and (word not in YIELDING or word in self.given)
-            if is_key or word in _TAKEN or is_outcome(word):
+            if is_key or word in NO_PARAMETERS or is_outcome(word):
                 raise entry.fault(f"parameters: {name!r} would hide the key or column {word}")
             if word in axes:
                 raise entry.fault(f"parameters: {name!r} is given twice")

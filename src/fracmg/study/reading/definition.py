@@ -12,24 +12,29 @@ from fracmg.files.text import Reader, read_text, reader_in, source_name
 from fracmg.files.yaml_file import parse_yaml
 from fracmg.fitting.residuals import KINDS
 from fracmg.locations import CONFIG, STUDIES
-from fracmg.study.reading.axes import RANGE_SCHEMA, require_few
+from fracmg.study.reading.axes import NUMBER_SCHEMA, Schema, axis_schema, require_few
 from fracmg.study.reading.case_table import read_cases, require_note, warn_of_idle_notes
 from fracmg.study.reading.cases import AxisReader, Group, count_cases, expand, require_sound_tables
 from fracmg.study.reading.fields import FIELDS, PROBLEM_KEYS, Case
 from fracmg.study.reading.freed import Freed, fit_columns, parse_freed
-from fracmg.study.reading.kinds import INTERVAL, Schema
+from fracmg.study.reading.kinds import INTERVAL, TEXT_SCHEMA
 from fracmg.study.reading.questions import Questions, parse_questions, require_inside
-from fracmg.study.reading.spectra_spec import Grid, parse_spectra
+from fracmg.study.reading.sizes import require_sizes
+from fracmg.study.reading.spectra_spec import SPECTRA_SCHEMA, Grid, parse_spectra
 from fracmg.support.limits import unresolved_layer
 
 MAX_STUDY_BYTES = 2**20
 LAYOUTS = ("sweep", *STUDIES)  # each shipped study has a layout of its name
 
 _FLAGS = {"estimate_errors": True, "allow_unconverged": False}
-_CASE_SOURCES = ("sweep", "sweeps", "cases")
+CASE_SOURCES = ("sweep", "sweeps", "cases")
 _CASE_TABLE_KEYS = ("table", "sheet")
-_SWEEP = {"$ref": "#/definitions/sections/sweep"}
-_TEXT = {"type": ["string", "number"]}
+_SWEEP = {"$ref": "#/definitions/sweep"}
+_PAIR = {"type": "array", "items": NUMBER_SCHEMA, "minItems": 2, "maxItems": 2}
+_FLAG = {"enum": [True, False, "true", "false", "yes", "no", "on", "off"]}
+# Snakemake reads {} and <> in a path as placeholders.
+_FOLDER_NAME = re.compile(r"(?![.~-])[^/\\{}<>\x00-\x1f]+")
+_RESERVED_NAMES = ("cache", "logs")
 
 
 def _table_schema(keys: tuple[str, ...]) -> Schema:
@@ -44,20 +49,32 @@ def _table_schema(keys: tuple[str, ...]) -> Schema:
 
 # The top-level keys of a study file, each with its JSON Schema.
 KEYS: dict[str, Schema] = {
-    "name": {"description": "the folder of the results", **_TEXT},
-    "title": {"description": "the heading of the report", **_TEXT},
+    "name": {
+        "description": "the folder of the results",
+        **TEXT_SCHEMA,
+        "pattern": f"^{_FOLDER_NAME.pattern}$",
+        "not": {"enum": list(_RESERVED_NAMES)},
+    },
+    "title": {"description": "the heading of the report", **TEXT_SCHEMA},
     "problem": {"description": "values for all cases", "type": "object"},
     "sweep": _SWEEP,
-    "sweeps": {"description": "several sweeps, by name", "additionalProperties": _SWEEP},
+    "sweeps": {
+        "description": "several sweeps, by name",
+        "type": "object",
+        "additionalProperties": _SWEEP,
+    },
     "cases": {"description": "a table with a case in each row", **_table_schema(_CASE_TABLE_KEYS)},
     "parameters": {"$ref": "#/definitions/parameters"},
     "probes": {
         "description": "places at which u becomes a column",
-        "anyOf": [{"type": ["array", "number"]}, RANGE_SCHEMA],
+        "anyOf": [axis_schema(NUMBER_SCHEMA), {"type": "array", "minItems": 1, "items": _PAIR}],
     },
     "observations": {
         "description": "a table of readings, or a list of tables, for the misfit",
-        "anyOf": [_table_schema(OPTIONS), {"type": "array", "items": _table_schema(OPTIONS)}],
+        "anyOf": [
+            _table_schema(OPTIONS),
+            {"type": "array", "minItems": 1, "items": _table_schema(OPTIONS)},
+        ],
     },
     "fit": {
         "description": "the numbers that each case fits to the observations, with their bounds",
@@ -68,16 +85,13 @@ KEYS: dict[str, Schema] = {
     "residuals": {"description": "how u is compared with the observations", "enum": list(KINDS)},
     "times": {
         "description": "at which a run in time keeps u",
-        "anyOf": [{"type": ["array", "number"]}, RANGE_SCHEMA],
+        **axis_schema(NUMBER_SCHEMA | {"minimum": 0}),
     },
-    "dimensions": {"description": "2 for a rectangle", "enum": [1, 2]},
-    "spectra": {"description": "the paper's spectral figures", "type": "object"},
+    "dimensions": {"description": "2 for a rectangle", "enum": [1, 2, "1", "2"]},
+    "spectra": SPECTRA_SCHEMA,
     "layout": {"enum": list(LAYOUTS)},
-    **{flag: {"type": "boolean", "default": value} for flag, value in _FLAGS.items()},
+    **{flag: _FLAG | {"default": value} for flag, value in _FLAGS.items()},
 }
-# Snakemake reads {} and <> in a path as placeholders.
-_FOLDER_NAME = re.compile(r"(?![.~-])[^/\\{}<>\x00-\x1f]+")
-_RESERVED_NAMES = ("cache", "logs")
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +123,8 @@ def load_study(location: str | Path) -> Study:
     if str(location) in STUDIES and not path.is_file():
         path = CONFIG / f"{location}.yaml"
     study = _parse(path.name, read_text(path, MAX_STUDY_BYTES), reader_in(path.parent))
+    with Entry("", path.name).blamed():  # a stored study is not held to these limits
+        require_sizes(study.cases, bool(study.questions.times))
     if warning := unresolved_layer(
         max((max(case["beta"], case["beta_y"] or 0) for case in study.cases), default=0)
     ):
@@ -181,8 +197,8 @@ def _parse(source: str, text: str, read_table: Reader) -> Study:
 def _groups(
     root: Entry, parts: dict[str, Entry], reader: AxisReader, read_file: Reader, dimensions: int
 ) -> tuple[list[Group], list[str]]:
-    if sum(key in parts for key in _CASE_SOURCES) > 1:
-        raise root.fault(f"give only one of {', '.join(_CASE_SOURCES)}")
+    if sum(key in parts for key in CASE_SOURCES) > 1:
+        raise root.fault(f"give only one of {', '.join(CASE_SOURCES)}")
     shared = reader.declared(parts["parameters"]) if "parameters" in parts else {}
     if "problem" in parts:
         keys = FIELDS if "cases" in parts else PROBLEM_KEYS  # a table leaves no sweep for the rest

@@ -11,11 +11,9 @@ from fracmg.coefficients.formula import parse_formula
 from fracmg.coefficients.table import KINDS, TABLE_AXES
 from fracmg.files.entries import Entry, Value, infinity
 from fracmg.files.measured import Data
-from fracmg.study.reading.axes import RANGE_SCHEMA, axis
+from fracmg.study.reading.axes import NUMBER_SCHEMA, Schema, axis, axis_schema
 from fracmg.support import checks
 from fracmg.support.limits import require_size
-
-Schema = dict[str, Any]
 
 _TABLE_KEYS, _FLUX_KEYS = ("table", "kind", "column", "axis", "sheet"), ("inflow", "transfer")
 _TABLE_WORDS = {"kind": KINDS, "axis": TABLE_AXES}
@@ -36,14 +34,14 @@ class Kind(Generic[Value]):
     argument: Callable[[Value], Any] = _unchanged  # what stages get: plain data, as in JSON
     flag: dict[str, Any] | None = None  # for argparse; None if `fracmg solve` cannot take it
     structured: bool = False  # whether one value may be a list or a mapping, in a table's cell too
+    ranges: bool = True  # whether a range of numbers gives values of it
 
     @property
     def numeric(self) -> bool:
         return self.column != "str"
 
     def sweep_schema(self) -> Schema:
-        one = [self.schema, RANGE_SCHEMA]
-        return {"anyOf": [*one, {"type": "array", "minItems": 1, "items": {"anyOf": one}}]}
+        return axis_schema(self.schema, ranges=self.ranges)
 
 
 @dataclass(frozen=True)
@@ -96,13 +94,15 @@ def number(check: Callable[[str, object], float] = checks.real, **bounds: float)
     return Kind(
         _each(lambda name, entry: entry.number(name, check)),
         "float64",
-        {"type": ["number", "string"], "pattern": r"\d|pi", **bounds},
+        NUMBER_SCHEMA | bounds,
         flag={"type": typed_number},
     )
 
 
-def count(parse: Callable[[str, Entry], int] = lambda name, entry: entry.whole(name)) -> Kind[int]:
-    schema = {"type": ["integer", "string"], "minimum": 1, "pattern": r"\d"}
+def count(
+    parse: Callable[[str, Entry], int] = lambda name, entry: entry.whole(name), **bounds: int
+) -> Kind[int]:
+    schema = {"type": ["integer", "string"], "minimum": 1, "pattern": r"\d", **bounds}
 
     def values(name: str, entry: Entry) -> list[int]:
         return _each(parse)(name, entry._replace(doubtful=False))  # no comma is a decimal one
@@ -116,6 +116,7 @@ def word(known: Collection[str]) -> Kind[str]:
         "str",
         {"enum": list(known)},
         flag={"choices": list(known)},
+        ranges=False,
     )
 
 
@@ -207,12 +208,12 @@ def _listed(numbers: tuple[float, ...]) -> str:
     return f"[{', '.join(map(shown_number, numbers))}]" if numbers else ""
 
 
+TEXT_SCHEMA = {"type": ["string", "number", "boolean"], "minLength": 1}
+_FORMULA_SCHEMA = {"type": ["number", "string"], "minLength": 1}
 _TABLE_SCHEMA = {
     "type": "object",
     "properties": {
-        "table": {"type": "string"},
-        "column": {},
-        "sheet": {},
+        **dict.fromkeys(("table", "column", "sheet"), TEXT_SCHEMA),
         **{key: {"enum": list(words)} for key, words in _TABLE_WORDS.items()},
     },
     "required": ["table"],
@@ -223,16 +224,17 @@ PLACES = Kind(
         (entry if isinstance(entry.value, list) else entry._replace(value=[entry])).numbers(name)
     ],
     "str",
-    {"type": ["number", "string"]},
+    {"anyOf": [NUMBER_SCHEMA, {"const": []}]},
     show=_listed,
     flag={"type": typed_number, "nargs": "+", "metavar": "X"},
     structured=True,
+    ranges=False,
 )
-TEXT = Kind(_each(lambda name, entry: entry.text(name)), "str", {"type": ["string", "number"]})
+TEXT = Kind(_each(lambda name, entry: entry.text(name)), "str", TEXT_SCHEMA)
 COEFFICIENT = Kind(
     _each(_term),
     "str",
-    {"anyOf": [{"type": ["number", "string"]}, _TABLE_SCHEMA]},
+    {"anyOf": [_FORMULA_SCHEMA, _TABLE_SCHEMA]},
     show=lambda term: shown_number(term.shown),
     argument=_plain,
     flag={},
@@ -249,11 +251,11 @@ OPTIONAL_COEFFICIENT = Kind(
 )
 _CONDITION_SCHEMA = {
     "anyOf": [
-        {"type": ["number", "string"]},
+        _FORMULA_SCHEMA,
         _TABLE_SCHEMA,
         {
             "type": "object",
-            "properties": {key: {} for key in _FLUX_KEYS},
+            "properties": {"inflow": COEFFICIENT.schema, "transfer": _FORMULA_SCHEMA},
             "additionalProperties": False,
         },
     ]
@@ -269,11 +271,13 @@ END: Kind[float | Term | None] = Kind(
     flag={},
     structured=True,
 )
+_PLACE_SCHEMA = NUMBER_SCHEMA | {"pattern": f"{NUMBER_SCHEMA['pattern']}|[iI][nN][fF]|∞"}
 INTERVAL = Kind(
     _intervals,
     "str",
-    {"type": "array", "items": {"type": ["number", "string"]}, "minItems": 2, "maxItems": 2},
+    {"type": "array", "items": _PLACE_SCHEMA, "minItems": 2, "maxItems": 2},
     show=_listed,
     flag={"type": typed_number, "nargs": 2, "metavar": ("A", "B")},
     structured=True,
+    ranges=False,
 )

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from fracmg.files.entries import Entry
 from fracmg.meshing.mesh import Mesh, checked_eps
-from fracmg.study.reading.axes import axis, require_few
-from fracmg.study.reading.kinds import Kind, flow_text
+from fracmg.study.reading.axes import NUMBER_SCHEMA, Schema, axis, axis_schema, require_few
+from fracmg.study.reading.kinds import TEXT_SCHEMA, Kind, flow_text
 from fracmg.support import checks
 
 _KEYS = {
@@ -169,21 +169,43 @@ def _composite(spec: MeshSpec, parts: dict[str, Entry]) -> list[MeshSpec]:
     return [spec._replace(n=spec.refined_nodes(0) + parts["n2"].whole("n2")) for spec in specs]
 
 
-_KIND_SCHEMA = {"enum": list(_KEYS)}
+_POSITIVE_SCHEMA = NUMBER_SCHEMA | {"exclusiveMinimum": 0}
+_WHOLE_SCHEMA = NUMBER_SCHEMA | {"type": ["integer", "string"]}
+_NUMBERS_SCHEMA = {"type": "array", "items": NUMBER_SCHEMA}
+_OPTION_SCHEMAS: dict[str, Schema] = {
+    "name": TEXT_SCHEMA,
+    "q": axis_schema({"anyOf": [_POSITIVE_SCHEMA, {"enum": ["opt", "beta"]}]}),
+    **dict.fromkeys(("q_left", "q_right", "search"), axis_schema(_POSITIVE_SCHEMA)),
+    "eps": _NUMBERS_SCHEMA | {"minItems": 2, "maxItems": 2},
+    "cap": _POSITIVE_SCHEMA | {"exclusiveMaximum": 1},
+    "n1": axis_schema({"anyOf": [_WHOLE_SCHEMA | {"minimum": 0}, {"enum": list(_REFINEMENTS)}]}),
+    "n2": _WHOLE_SCHEMA | {"minimum": 1},
+    "offset": _WHOLE_SCHEMA,
+    "x": _NUMBERS_SCHEMA | {"minItems": 3},
+}
+
+
+def _kind_schema(kind: str) -> Schema:
+    options = {key: _OPTION_SCHEMAS[key] for key in ("name", *_KEYS[kind])}
+    return {
+        "type": "object",
+        "properties": {"kind": {"enum": [kind]}, **options},
+        "required": ["kind", "x"] if kind == "nodes" else ["kind"],
+        "additionalProperties": False,
+    }
+
+
 MESH = Kind(
     _meshes,
     "str",
     {
         "anyOf": [
-            _KIND_SCHEMA,
-            {
-                "type": "object",
-                "properties": {key: {} for key in _EVERY_KEY} | {"kind": _KIND_SCHEMA},
-                "required": ["kind"],
-                "additionalProperties": False,
-            },
+            {"enum": [kind for kind in _KEYS if kind != "nodes"]},
+            {"type": "string", "pattern": r"\S\s+\w+="},  # with details, as the results give them
+            *map(_kind_schema, _KEYS),
         ]
     },
     show=MeshSpec.describe,
     structured=True,
+    ranges=False,
 )

@@ -86,9 +86,7 @@ def require_inside(
 
 
 def _times(entry: Entry) -> Data:
-    values = axis("times", entry, lambda item: item.number("a time", checks.real))
-    if len(values) > MAX_TIMES:
-        raise entry.fault(f"there are more than the limit of {MAX_TIMES:,} times")
+    values = axis("times", entry, lambda item: item.number("a time", checks.real), MAX_TIMES)
     with entry.blamed():
         return Data.of({"t": checked_times(sorted(values))})
 
@@ -101,10 +99,7 @@ def _probes(entry: Entry, dimensions: int) -> list[Probe]:
             raise item.fault("on a rectangle each probe is a pair, as in probes: [[0.3, 0.5]]")
         return item.numbers("a probe")
 
-    probes = axis("probes", entry, probe)
-    if len(probes) > MAX_PROBES:
-        raise entry.fault(f"there are more than the limit of {MAX_PROBES} probes")
-    return probes
+    return axis("probes", entry, probe, MAX_PROBES)
 
 
 def _shown(probe: Probe) -> str:

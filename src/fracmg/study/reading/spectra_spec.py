@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from fracmg.analysis.spectra import critical_grading
 from fracmg.files.entries import Entry
 from fracmg.meshing.mesh import Mesh
-from fracmg.study.reading.axes import axis, require_few
+from fracmg.study.reading.axes import NUMBER_SCHEMA, axis, axis_schema, require_few
 from fracmg.study.reading.cases import Axes, count_cases
 from fracmg.support import checks
 from fracmg.support.limits import MAX_DENSE_UNKNOWNS, require_size
@@ -17,6 +17,20 @@ _KEYS = {
     "eigenvalues": ("beta", "q", "n"),
 }
 _CHECKS = {"beta": checks.fraction, "q": checks.positive, "q_offset": checks.real}
+SPECTRA_SCHEMA = {
+    "description": "the paper's spectral figures",
+    "type": "object",
+    "properties": {
+        kind: {
+            "type": "object",
+            "properties": dict.fromkeys(keys, axis_schema(NUMBER_SCHEMA)),
+            "required": list(keys),
+            "additionalProperties": False,
+        }
+        for kind, keys in _KEYS.items()
+    },
+    "additionalProperties": False,
+}
 
 
 class Grid(NamedTuple):
