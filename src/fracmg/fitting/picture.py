@@ -29,7 +29,11 @@ def draw_fit(figure: Figure, models: Models, readings: Readings, kind: str) -> N
     """The residuals, of that `kind`, are those of the first of the named `models`."""
     columns, best = readings.columns, models[0][1]
     labels = {name: text.replace("$", r"\$") for name, text in readings.labels.items()}
-    along, groups = _groups(columns)
+    along, places = _places(columns)
+    shown = thinned(len(places), _MOST_GROUPS)
+    groups = [(places[k], _readings_at(places[k], columns)) for k in shown]
+    if others := [place for k, place in enumerate(places) if k not in shown]:
+        figure.suptitle(_left_out(others, len(places), labels), size=9)
     figure.set_size_inches(2 * _PANEL[0], (len(groups) + 1) * _PANEL[1])
     *rows, (by_place, by_size) = figure.subplots(len(groups) + 1, 2, squeeze=False)
     for (linear, logarithmic), (place, part) in zip(rows, groups, strict=True):
@@ -39,7 +43,7 @@ def draw_fit(figure: Figure, models: Models, readings: Readings, kind: str) -> N
         for axes in (linear, logarithmic):
             _curves(axes, models, along, place, part)
             axes.set(xlabel=labels[along], ylabel=labels["u"])
-            axes.set_title(", ".join(f"{labels[k]} = {v:g}" for k, v in place.items()), size=10)
+            axes.set_title(_named(place, labels), size=10)
         _log_y(logarithmic, part["u"])
     if not isinstance(best, Solution2D):
         rows[0][0].legend(frameon=False)
@@ -55,20 +59,36 @@ def draw_fit(figure: Figure, models: Models, readings: Readings, kind: str) -> N
         by_size.set_xscale("log", nonpositive="mask")
 
 
-def _groups(
-    columns: Mapping[str, Array],
-) -> tuple[str, list[tuple[dict[str, float], dict[str, Array]]]]:
+def _named(place: Mapping[str, float], labels: Mapping[str, str]) -> str:
+    return ", ".join(f"{labels[name]} = {value:g}" for name, value in place.items())
+
+
+def _left_out(others: list[dict[str, float]], total: int, labels: Mapping[str, str]) -> str:
+    """This stands in the picture itself, since that of `FitResult.plot` has no caption."""
+    names = [_named(place, labels) for place in others[:_MOST_GROUPS]]
+    more = [f"and {len(others) - len(names)} more"] * (len(others) > len(names))
+    things = "times" if "t" in others[0] else "stations"
+    return (
+        f"Left out for lack of room, {len(others)} of the {total} {things}:\n"
+        f"{'; '.join([*names, *more])}.\nThe residuals are those of all the readings."
+    )
+
+
+def _places(columns: Mapping[str, Array]) -> tuple[str, list[dict[str, float]]]:
     """Against t at each station, or against x at each time if there are fewer of those."""
     if "t" not in columns:
-        return "x", [({}, dict(columns))]
+        return "x", [{}]
     by_time = "y" not in columns and np.unique(columns["t"]).size < np.unique(columns["x"]).size
     names = ["t"] if by_time else [name for name in "xy" if name in columns]
-    keys = np.column_stack([columns[name] for name in names])
-    places, groups = np.unique(keys, axis=0), []
-    for place in places[thinned(len(places), _MOST_GROUPS)]:
-        part = {name: column[(keys == place).all(axis=1)] for name, column in columns.items()}
-        groups.append((dict(zip(names, place.tolist(), strict=True)), part))
-    return "x" if by_time else "t", groups
+    places = np.unique(np.column_stack([columns[name] for name in names]), axis=0)
+    return "x" if by_time else "t", [dict(zip(names, row, strict=True)) for row in places.tolist()]
+
+
+def _readings_at(place: Mapping[str, float], columns: Mapping[str, Array]) -> dict[str, Array]:
+    is_there = np.ones(columns["u"].size, dtype=bool)
+    for name, value in place.items():
+        is_there &= columns[name] == value
+    return {name: column[is_there] for name, column in columns.items()}
 
 
 def _curves(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from fracmg.report.finished_study import FinishedStudy
 from fracmg.report.fit_tables import fit_tables
+from fracmg.report.methods import comparison_of, ranking_table
 from fracmg.report.sweep_table import summary_table
 from fracmg.report.tables import ReportTable
 
@@ -24,7 +25,8 @@ class ReportLayout(NamedTuple):
 
 def _sweep_tables(finished: FinishedStudy) -> list[ReportTable]:
     fits = fit_tables(finished) if finished.study.freed else ()
-    return [*fits, summary_table(finished.results, finished.study)]
+    ranking = [ranking_table(comparison)] if (comparison := comparison_of(finished)) else []
+    return [*fits, *ranking, summary_table(finished.results, finished.study)]
 
 
 def _sweep_plots(finished: FinishedStudy) -> Iterable["Plot"]:
@@ -34,7 +36,7 @@ def _sweep_plots(finished: FinishedStudy) -> Iterable["Plot"]:
 
     yield from answer_plots(finished)
     if not finished.study.freed:  # these would be drawn against the values that fits start from
-        yield from sweep_plots(finished.results, finished.axes)
+        yield from sweep_plots(finished.results, finished.axes, comparison_of(finished))
         yield from search_plots(finished)
 
 

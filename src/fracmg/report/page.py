@@ -15,6 +15,7 @@ from fracmg.study.reading.definition import Study
 _MOST_ROWS = 2000  # of one table; its CSV file has them all
 _MOST_SORTABLE, _PAGE_ROWS = 20_000, 100
 _MOST_FAULTS = 50
+_MOST_CHARACTERS = 200_000  # of one of the study's files
 
 
 class Picture(NamedTuple):
@@ -40,6 +41,9 @@ def render_page(
     sections: dict[str, list[tuple[str, str]]] = {}
     for section, caption, png in pictures:
         sections.setdefault(section, []).append((caption, base64.b64encode(png).decode()))
+    for table in tables:
+        if table.section:  # which has no figures if every case failed
+            sections.setdefault(table.section, [])
     faults = results[results["status"] != "ok"]
     best, caution = ("", "") if study.freed else best_case(study, results)
     return templates.get_template("page.html").render(
@@ -60,6 +64,7 @@ def render_page(
         leading=[table for table in tables if table.opening_heading],
         tables=[table for table in tables if table.headings and not table.opening_heading],
         most_rows=_MOST_ROWS,
+        most_characters=_MOST_CHARACTERS,
         sections=sections,
         provenance=provenance,
     )

@@ -5,6 +5,8 @@ from dataclasses import replace
 import pandas as pd
 
 from fracmg.analysis.quantities import QUANTITIES
+from fracmg.report.noise import rounding_noise
+from fracmg.report.omissions import left_out
 from fracmg.report.tables import ReportTable, plain_table
 from fracmg.study.reading.definition import Study
 from fracmg.study.reading.freed import fit_columns
@@ -38,5 +40,9 @@ def summary_table(results: pd.DataFrame, study: Study) -> ReportTable:
         caption += (
             " An estimate comes from solves on other meshes; so do its order and any searched q."
         )
-    table = plain_table("summary", caption, results[[*parameters, *outcomes, "status"]], answers)
-    return replace(table, sortable=True)
+    data = results[[*parameters, *outcomes, "status"]]
+    noise = rounding_noise(results, study) if answers else []
+    caption += left_out("as rounding noise, but kept in the CSV file", noise)
+    shown = data.drop(columns=noise)
+    table = plain_table("summary", caption, shown, dict.fromkeys(answers, 6))
+    return replace(table, data=data, sort_keys=tuple(shown))

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -59,8 +59,9 @@ class ReportTable:
     groups: tuple[HeadingGroup, ...] = ()  # headings above the headings
     breaks: frozenset[int] = frozenset()  # the rows that start a block
     opening_heading: str = ""  # if given, the table stands at the top, under this heading
+    section: str = ""  # if given, the table stands below the figures of that section
     alarms: tuple[str, ...] = ("failed", "unconverged")  # cells to show in red
-    sortable: bool = False
+    sort_keys: tuple[str, ...] = ()  # if given, the page sorts and filters by these column names
     warnings: tuple[str, ...] = ()  # that the page shows below it
 
     def markdown(self) -> str:
@@ -100,11 +101,11 @@ class ReportTable:
 
 
 def plain_table(
-    name: str, caption: str, data: pd.DataFrame, rounded: Collection[str] = ()
+    name: str, caption: str, data: pd.DataFrame, digits: Mapping[str, int] | None = None
 ) -> ReportTable:
-    """One row for each row of `data`; the columns `rounded` show six digits."""
+    """One row for each row of `data`; numbers show ten digits, or the `digits` of their column."""
     columns = [
-        [cell(column, value, 6 if column in rounded else 10) for value in data[column]]
+        [cell(column, value, (digits or {}).get(column, 10)) for value in data[column]]
         for column in data
     ]
     headings = [HEADINGS.get(column, column) for column in data]

@@ -3,8 +3,8 @@
 import io
 import math
 import textwrap
-from collections.abc import Sequence
-from typing import NamedTuple, TypedDict, Unpack
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from fracmg.report.omissions import no_room
+from fracmg.solving.display import thinned
 from fracmg.study.reading.fields import FIELDS, label_of
 
 # Okabe and Ito's palette, which stays distinct with colour blindness; markers do in grey.
@@ -26,9 +29,15 @@ _LABELS = {
     "e_inf": "largest nodal error",
     "estimate": "estimated largest nodal error",
     "iterations": "iterations",
+    "seconds": "time of the solve (s)",
 }
-_LOGARITHMIC = ("n", "e_inf", "estimate", "tolerance", "accuracy", "s(n)")
+_ERRORS = ("e_inf", "estimate")
+_LOGARITHMIC = ("n", *_ERRORS, "seconds", "tolerance", "accuracy", "s(n)")
 _MOST_TICKS = 11
+_HEIGHT = 4.2  # inches, of a figure with one panel
+_ROW, _LETTER = 0.2, 0.07  # inches, the height of a row and the width of a letter in a legend
+
+Dashes = Literal["", "-", "--", ":", "-."]
 
 
 class LineStyle(TypedDict, total=False):
@@ -40,8 +49,15 @@ class LineStyle(TypedDict, total=False):
     markerfacecolor: str
     markevery: int | list[int]
     linewidth: float
-    linestyle: str
+    linestyle: Dashes
     label: str
+
+
+class LineKey(NamedTuple):
+    """The look of each line by its label, and the entries of the legend under their headings."""
+
+    looks: Mapping[str, LineStyle]
+    entries: Mapping[str, Mapping[str, LineStyle]]
 
 
 class Plot(NamedTuple):
@@ -65,7 +81,7 @@ class Plot(NamedTuple):
 def panels(count: int, columns: int = 0) -> tuple[Figure, list[Axes]]:
     columns = columns or min(count, 2 if count == 4 else 3 if count <= 9 else 4)
     rows = math.ceil(count / columns)
-    width, height = (6.4, 4.2) if count == 1 else (3.5 * columns + 1.4, 2.7 * rows + 0.6)
+    width, height = (6.4, _HEIGHT) if count == 1 else (3.5 * columns + 1.4, 2.7 * rows + 0.6)
     figure = Figure(figsize=(width, height), layout="constrained")
     grid = list(figure.subplots(rows, columns, squeeze=False).ravel())
     for unused in grid[count:]:
@@ -97,47 +113,115 @@ def legend(figure: Figure) -> None:
         figure.legend(lines.values(), lines, loc="outside right center", frameon=False, fontsize=9)
 
 
-def label(columns: Sequence[str], values: Sequence[float | str]) -> str:
+def _headed_legend(figure: Figure, entries: Mapping[str, Mapping[str, LineStyle]]) -> None:
+    """One legend beside all panels, in a figure that is made large enough for it."""
+    names, lines = [], []
+    for heading, looks in entries.items():
+        names += [heading, *looks]
+        lines += [
+            Line2D([], [], linestyle=""),
+            *(Line2D([], [], **look) for look in looks.values()),
+        ]
+    box = figure.legend(
+        lines, names, loc="outside right center", frameon=False, fontsize=9, handlelength=3
+    )
+    for text, line in zip(box.get_texts(), lines, strict=True):
+        text.set_fontweight("bold" if line.get_linestyle() == "None" else "normal")
+    rows = sum(name.count("\n") + 1 for name in names)
+    letters = max(len(row) for name in names for row in name.split("\n"))
+    width, height = figure.get_size_inches()
+    figure.set_size_inches(width + _LETTER * letters, max(height, _HEIGHT, _ROW * (rows + 1)))
+
+
+def described(columns: Sequence[str], values: Sequence[float | str]) -> str:
+    """The values of these columns in plain text, for a caption."""
     parts = [
         str(value) if column in ("mesh", "solver", "label", "sweep", "series")
         else f"{column if column == 'n' else _LABELS.get(column, column)} = {_value(value)}"
         for column, value in zip(columns, values, strict=True)
     ]  # fmt: skip
-    # A dollar would start matplotlib's mathematics.
-    return textwrap.fill(", ".join(parts), 36, max_lines=3, placeholder="…").replace("$", r"\$")
+    return ", ".join(parts)
+
+
+def label(columns: Sequence[str], values: Sequence[float | str]) -> str:
+    """The same as `described`, for a legend or a title."""
+    return _as_label(described(columns, values))
+
+
+def _as_label(text: str) -> str:
+    # A dollar would start matplotlib's mathematics, and a leading underscore hide the label.
+    text = textwrap.fill(text, 36, max_lines=3, placeholder="…").replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
 
 
 def _value(value: float | str) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def grouped(frame: pd.DataFrame, columns: Sequence[str]) -> list[tuple[str, pd.DataFrame]]:
+def cases_by(frame: pd.DataFrame, columns: Sequence[str]) -> list[tuple[str, pd.DataFrame]]:
+    """The cases that share their values of `columns`, with those values in plain text."""
     if not columns:
         return [("", frame)]
     groups = frame.groupby(list(columns), sort=False, dropna=False)
-    return [(label(columns, key), group) for key, group in groups]
+    return [(described(columns, key), group) for key, group in groups]
+
+
+def grouped(frame: pd.DataFrame, columns: Sequence[str]) -> list[tuple[str, pd.DataFrame]]:
+    """The same as `cases_by`, with labels for a legend or a title."""
+    return [(_as_label(name), group) for name, group in cases_by(frame, columns)]
+
+
+def spread(
+    frame: pd.DataFrame, columns: Sequence[str], most: int, things: str = "groups"
+) -> tuple[pd.DataFrame, str]:
+    """The cases of at most `most` evenly spread groups, and the sentence that names the others."""
+    groups = cases_by(frame, columns)
+    kept = thinned(len(groups), most)
+    others = [name for k, (name, _) in enumerate(groups) if k not in kept]
+    is_kept = frame.index.isin(np.concatenate([groups[k][1].index for k in kept]))
+    return frame[is_kept], no_room(things, others, len(groups))
 
 
 def line_panels(
-    frame: pd.DataFrame, x: str, y: str, panel: Sequence[str], line: Sequence[str]
+    frame: pd.DataFrame,
+    x: str,
+    y: str,
+    panel: Sequence[str],
+    line: Sequence[str],
+    key: LineKey | None = None,
+    along: str = "",
 ) -> Figure:
-    """y against x; where several cases share a point, the largest y."""
+    """y against x, with a point for each value of `along`, which is x unless it is given.
+
+    Where several cases share a point, it has the largest y. Without a `key`, each line has its own
+    colour, marker and entry in the legend.
+    """
     parts = grouped(frame, panel)
     figure, grid = titled_panels([title for title, _ in parts])
-    order = list(dict.fromkeys(name for name, _ in grouped(frame, line)))
+    order = dict.fromkeys(name for name, _ in grouped(frame, line))
+    looks = key.looks if key else {name: style(index) for index, name in enumerate(order)}
     for axes, (_, part) in zip(grid, parts, strict=True):
         for name, cases in grouped(part, line):
-            points = cases.groupby(x)[y].max().astype(float)
-            look = style(order.index(name), markevery=math.ceil(len(points) / 25))
-            axes.plot(points.index, points.to_numpy(), label=name or "_child", **look)
+            points = cases[[x, y]].astype(float).groupby(cases[along or x]).max()
+            look = looks[name] | {"markevery": max(1, math.ceil(len(points) / 25))}
+            axes.plot(*points.to_numpy().T, label=name or "_child", **look)
         _scale_axes(axes, x, y)
     name_axes(figure, x, y)
-    legend(figure)
+    if key:
+        _headed_legend(figure, key.entries)
+    else:
+        legend(figure)
     return figure
 
 
 def _scale_axes(axes: Axes, x: str, y: str) -> None:
-    if x in _LOGARITHMIC:
+    if not np.isfinite(axes.dataLim.y1):  # no case of this panel has a result
+        axes.set(xticks=[], yticks=[])
+        return
+    if x in _ERRORS:
+        axes.set(xscale="log", xlim=_powers_of_ten(axes.dataLim.minposx, axes.dataLim.x1))
+        axes.xaxis.set_minor_locator(NullLocator())
+    elif x in _LOGARITHMIC:
         axes.set_xscale("log")
         axes.xaxis.set_minor_locator(NullLocator())
         values = np.unique(np.concatenate([line.get_xdata() for line in axes.lines]))
@@ -152,13 +236,17 @@ def _scale_axes(axes: Axes, x: str, y: str) -> None:
 
 
 def log_y(axes: Axes) -> None:
-    """A logarithmic y axis that shows at least two labelled powers of ten."""
     if axes.dataLim.y1 > 0:
-        low, high = math.log10(axes.dataLim.minposy) - 0.1, math.log10(axes.dataLim.y1) + 0.1
-        if math.floor(high) - math.ceil(low) < 1:
-            low, high = math.floor(low), math.ceil(high)
-        axes.set(yscale="log", ylim=(10.0**low, 10.0**high))
+        axes.set(yscale="log", ylim=_powers_of_ten(axes.dataLim.minposy, axes.dataLim.y1))
         axes.yaxis.set_minor_locator(NullLocator())
+
+
+def _powers_of_ten(least: float, most: float) -> tuple[float, float]:
+    """The limits of a logarithmic axis that shows at least two labelled powers of ten."""
+    low, high = math.log10(least) - 0.1, math.log10(most) + 0.1
+    if math.floor(high) - math.ceil(low) < 1:
+        low, high = math.floor(low), math.ceil(high)
+    return 10.0**low, 10.0**high
 
 
 def scale_x(axes: Axes, values: pd.Series) -> None:

@@ -31,8 +31,10 @@ def best_fit(finished: FinishedStudy, row: int, values: str) -> Plot:
     return Plot("best_fit", caption, figure, _SECTION)
 
 
-def misfit_maps(cases: pd.DataFrame, views: Sequence[tuple[str, ...]], best: pd.Series) -> Plot:
-    """A panel for each pair of axes, or a curve for a single one."""
+def misfit_maps(
+    cases: pd.DataFrame, views: Sequence[tuple[str, ...]], best: pd.Series, omitted: str
+) -> Plot:
+    """A panel for each pair of axes, or a curve for a single one; `omitted` ends the caption."""
     figure, grid = panels(len(views))
     positive = cases["misfit"][cases["misfit"] > 0]
     norm = LogNorm(positive.min(), 1.001 * positive.max()) if positive.size else LogNorm(1, 10)
@@ -56,4 +58,4 @@ def misfit_maps(cases: pd.DataFrame, views: Sequence[tuple[str, ...]], best: pd.
         figure.colorbar(image, ax=grid, label="misfit")
     caption = "The misfit, at its least over whatever else is swept."
     caption += " The star is the best fit." if len(views[0]) == 2 else ""
-    return Plot("misfit_map", caption, figure, _SECTION)
+    return Plot("misfit_map", caption + omitted, figure, _SECTION)

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from fracmg.report.finished_study import FinishedStudy
+from fracmg.report.omissions import left_out, no_room
 from fracmg.report.plots.drawing import (
     MAX_LINES,
     MAX_PANELS,
     Plot,
+    cases_by,
     grouped,
     legend,
     log_y,
@@ -23,12 +25,16 @@ _PANEL_AXES = tuple(dict.fromkeys(["gamma", *PROBLEM_KEYS]))  # γ first, as in 
 
 
 def search_plots(finished: FinishedStudy) -> Iterator[Plot]:
-    results, graph, cache, _ = finished
-    searched = results[(results["grading"] == "opt") & results["q"].notna()]
+    results, graph, cache, study = finished
+    asked = results[results["grading"] == "opt"]
+    searched = asked[asked["q"].notna()]
     if searched.empty:
         return
     lines = swept(searched, ("mesh", "n", "quadrature"))
-    parts = grouped(searched, swept(searched, [name for name in _PANEL_AXES if name in searched]))
+    panel = swept(
+        searched, [name for name in (*_PANEL_AXES, *study.parameters) if name in searched]
+    )
+    parts = grouped(searched, panel)
     names = [name for name, _ in grouped(searched, lines)]
     figure, grid = titled_panels([title for title, _ in parts[:MAX_PANELS]])
     for axes, (_, part) in zip(grid, parts, strict=False):
@@ -45,6 +51,9 @@ def search_plots(finished: FinishedStudy) -> Iterator[Plot]:
     caption = "The largest nodal error against the grading q; the marker is q_opt."
     if estimated:
         caption += " Errors and q_opt are estimates, from a finer solve."
-    if len(parts) > MAX_PANELS or len(names) > MAX_LINES:
-        caption += " Only the first searches are drawn."
+    for things, columns, most in (("problems", panel, MAX_PANELS), ("lines", lines, MAX_LINES)):
+        every = [name for name, _ in cases_by(searched, columns)]
+        caption += no_room(things, every[most:], len(every))
+    if failed := len(asked) - len(searched):
+        caption += left_out("since their search failed", [f"{failed} of the {len(asked)} cases"])
     yield Plot("error_vs_q", caption, figure, "The search for q")

@@ -7,6 +7,7 @@ from matplotlib.colors import LogNorm, Normalize
 
 from fracmg.analysis.infinite import extent
 from fracmg.analysis.quantities import sampled
+from fracmg.report.omissions import no_room
 from fracmg.report.plots.drawing import Plot, legend, panels, style, tail_y, titled_panels
 from fracmg.solving.display import thinned
 from fracmg.solving.evolution import Evolution, draw_snapshots
@@ -18,12 +19,16 @@ _MOST_PROBES, _MOST_ROWS, _MOST_COLUMNS = 4, 120, 300
 _DECADES = 5
 
 
-def run_plots(runs: Runs, which: str) -> Iterator[Plot]:
+def run_plots(runs: Runs) -> Iterator[Plot]:
     figure, grid = titled_panels([name for name, _ in runs])
     for axes, (_, run) in zip(grid, runs, strict=True):
         draw_snapshots(axes, run)
     legend(figure)
-    yield Plot("solutions", f"Snapshots of {which}.", figure, "Solutions")
+    times = [f"t = {t:g}" for t in runs[0][1].times]  # as `draw_snapshots` labels its curves
+    drawn = [{line.get_label() for line in axes.lines} for axes in grid]
+    others = [time for time in times if not all(time in labels for labels in drawn)]
+    caption = f"Snapshots of u.{no_room('times', others, len(times))}"
+    yield Plot("solutions", caption, figure, "Solutions")
     later = runs[0][1].times > 0
     if later.sum() < 2:
         return
@@ -44,11 +49,17 @@ def run_plots(runs: Runs, which: str) -> Iterator[Plot]:
         )
         axes.set(xlabel="x", ylabel="t", xlim=np.clip(shown, run.x[0], run.x[-1]))
     figure.colorbar(image, ax=grid, label="u")
-    yield Plot("x_against_t", f"u over x and t, for {which}.", figure, "Solutions")
+    caption = "u over x and t" + ("." if later.all() else ", without t = 0.")
+    if later.sum() > _MOST_ROWS:
+        caption += f" It is drawn from {_MOST_ROWS} of the {later.size} times."
+    if is_positive and low < high / 10**_DECADES:
+        caption += f" Values below {norm.vmin:.1e} all have the darkest colour."
+    yield Plot("x_against_t", caption, figure, "Solutions")
 
 
-def breakthrough_plot(runs: Runs, questions: Questions, which: str) -> Plot:
-    probes = list(zip(questions.probe_columns(), questions.probes, strict=True))[:_MOST_PROBES]
+def breakthrough_plot(runs: Runs, questions: Questions) -> Plot:
+    columns = questions.probe_columns()
+    probes = list(zip(columns, questions.probes, strict=True))[:_MOST_PROBES]
     figure, grid = panels(2 * len(probes), columns=2)
     for (column, probe), linear, logarithmic in zip(probes, grid[::2], grid[1::2], strict=True):
         for index, (name, run) in enumerate(runs):
@@ -60,5 +71,6 @@ def breakthrough_plot(runs: Runs, questions: Questions, which: str) -> Plot:
                 axes.set(xlabel="t", ylabel=column)
         tail_y(logarithmic)
     legend(figure)
-    caption = f"Breakthrough curves of {which}, on linear and logarithmic axes."
+    caption = "Breakthrough curves, on linear and logarithmic axes."
+    caption += no_room("probes", columns[_MOST_PROBES:], len(columns))
     return Plot("breakthrough", caption, figure, "Solutions")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fracmg.analysis.infinite import extent
+from fracmg.report.omissions import left_out
 from fracmg.report.plots.drawing import Plot, legend, panels, style, titled_panels
 from fracmg.solving.solution import domain_of
 from fracmg.solving.solution2d import Solution2D, draw_field
@@ -13,11 +14,11 @@ from fracmg.study.reading.fields import EDGES
 _NEAREST = 1e-9  # of the side's length
 
 
-def field_plots(solutions: list[tuple[str, Solution2D]], which: str) -> Iterator[Plot]:
+def field_plots(solutions: list[tuple[str, Solution2D]], when: str) -> Iterator[Plot]:
     figure, grid = titled_panels([name for name, _ in solutions])
     for axes, (_, solution) in zip(grid, solutions, strict=True):
         figure.colorbar(draw_field(axes, solution), ax=axes)
-    yield Plot("solutions", f"u for {which}.", figure, "Solutions")
+    yield Plot("solutions", f"u over x and y{when}.", figure, "Solutions")
 
     is_finite = np.isfinite([solution.problem.domain for _, solution in solutions])
     if not (edges := np.flatnonzero(is_finite.any(axis=0)).tolist()):
@@ -38,5 +39,8 @@ def field_plots(solutions: list[tuple[str, Solution2D]], which: str) -> Iterator
             axes.set(xscale="log", yscale="log")
         axes.set(xlabel=f"distance from the {edge} edge", ylabel="|u − its edge value|")
     legend(figure)
-    caption = "The boundary layers along the middle lines of the mesh; a slope below 1 is singular."
+    caption = f"The boundary layers along the middle lines of the mesh{when}"
+    caption += "; a slope below 1 is singular."
+    infinite = [edge for k, edge in enumerate(EDGES) if not is_finite[:, k // 2, k % 2].all()]
+    caption += left_out("where the edge is at infinity", infinite)
     yield Plot("boundary_layers", caption, figure, "Solutions")

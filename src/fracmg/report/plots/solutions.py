@@ -3,9 +3,22 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from fracmg.report.finished_study import FinishedStudy, of_kind
-from fracmg.report.plots.drawing import Plot, legend, name_axes, panels, style, titled_panels
+from fracmg.report.omissions import no_room
+from fracmg.report.plots.drawing import (
+    MAX_LINES,
+    Plot,
+    cases_by,
+    grouped,
+    legend,
+    name_axes,
+    panels,
+    spread,
+    style,
+    titled_panels,
+)
 from fracmg.report.plots.in_time import breakthrough_plot, run_plots
 from fracmg.report.plots.rectangle import field_plots
 from fracmg.solving.display import thinned
@@ -18,6 +31,7 @@ Parts = list[tuple[str, list[tuple[str, int]]]]
 
 _SECTION = "Solutions"
 _MOST_CASES = 6  # in a plot with a panel for each
+_MOST_PANELS = 6  # in a plot with several curves in each
 
 
 def single_solution(result: Result) -> Plot:
@@ -30,27 +44,44 @@ def single_solution(result: Result) -> Plot:
     return Plot("solution", "", figure)
 
 
-def solution_plots(finished: FinishedStudy, parts: Parts, problems: int) -> Iterator[Plot]:
-    study = finished.study
+def solution_plots(
+    finished: FinishedStudy, problems: pd.DataFrame, axes: list[str]
+) -> Iterator[Plot]:
+    """Of `problems`, which has one case for each; the first of the `axes` varies within a panel."""
+    study, parts = finished.study, []
+    for title, part in grouped(spread(problems, axes[1:], _MOST_PANELS)[0], axes[1:]):
+        lines = grouped(spread(part, axes[:1], MAX_LINES)[0], axes[:1])
+        parts.append((title, [(name, int(rows.index[0])) for name, rows in lines]))
     curves = [
         ("\n".join(filter(None, [name, title])), row) for title, rows in parts for name, row in rows
     ]
-    chosen = [curves[k] for k in thinned(len(curves), _MOST_CASES)]
-    some = [(name, finished.solution(row)) for name, row in chosen]
-    runs = of_kind(some, Evolution)
-    count = f"{len(some)} of the {problems} problems"
+    is_steady_line = study.dimensions == 1 and not study.questions.times
+    if not is_steady_line:
+        curves = [curves[k] for k in thinned(len(curves), _MOST_CASES)]
+    others = cases_by(problems.drop([row for _, row in curves]), axes) if axes else []
+    omitted = no_room("problems", [name for name, _ in others], len(problems))
+    if len(problems) < finished.results["converged"].sum():
+        best = "best fit" if study.freed else "most accurate case"
+        omitted = f" Of each problem, only the {best} is drawn.{omitted}"
+    plots = [_curves(finished, parts)] if is_steady_line else _panel_for_each(finished, curves)
+    for plot in plots:
+        yield plot._replace(caption=plot.caption + omitted)
+
+
+def _panel_for_each(finished: FinishedStudy, rows: list[tuple[str, int]]) -> Iterator[Plot]:
+    study, solutions = finished.study, [(name, finished.solution(row)) for name, row in rows]
+    runs = of_kind(solutions, Evolution)
     if study.dimensions == 2:
-        fields = of_kind([(name, run.snapshots[-1]) for name, run in runs] or some, Solution2D)
-        yield from field_plots(fields, f"{count}, at the last time" if runs else count)
-    elif runs:
-        yield from run_plots(runs, count)
+        last = [(name, run.snapshots[-1]) for name, run in runs]
+        when = f" at the last time, t = {runs[0][1].times[-1]:g}" if runs else ""
+        yield from field_plots(of_kind(last or solutions, Solution2D), when)
     else:
-        yield _curves(finished, parts, problems)
+        yield from run_plots(runs)
     if runs and study.questions.probes:
-        yield breakthrough_plot(runs, study.questions, count)
+        yield breakthrough_plot(runs, study.questions)
 
 
-def _curves(finished: FinishedStudy, parts: Parts, problems: int) -> Plot:
+def _curves(finished: FinishedStudy, parts: Parts) -> Plot:
     figure, grid = titled_panels([title for title, _ in parts])
     names = list(dict.fromkeys(name for _, curves in parts for name, _ in curves))
     for axes, (_, curves) in zip(grid, parts, strict=True):
@@ -60,6 +91,4 @@ def _curves(finished: FinishedStudy, parts: Parts, problems: int) -> Plot:
             draw_curve(axes, solution, label=name or "_child", **look)
     name_axes(figure, "x", "u")
     legend(figure)
-    drawn = sum(len(curves) for _, curves in parts)
-    caption = f"The most accurate solution of {drawn} of the {problems} problems."
-    return Plot("solutions", caption, figure, _SECTION)
+    return Plot("solutions", "The solution u against x.", figure, _SECTION)
