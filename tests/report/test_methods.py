@@ -93,7 +93,7 @@ def test_problems_without_any_result_stay_in_the_comparison(race, betas):
     failed = race._replace(results=cases)
     page = page_of(failed)
     assert "Methods compared</h2>" in page
-    assert page.count('<td class="alarm">0 of 2</td>') == 4 * len(betas)
+    assert page.count('<td>–</td><td class="alarm">0 of 2</td>') == 4 * len(betas)
     titles = [plot.figure.axes[1].get_title() for plot in plots_of(failed).values()]
     assert titles == ["β = 0.5\nno result for 8 of 8 cases"] * (3 if len(betas) == 1 else 0)
 

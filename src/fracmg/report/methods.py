@@ -95,11 +95,10 @@ def ranking_table(comparison: Comparison) -> ReportTable:
     given = plain_table("", "", finest[keys])
     found = plain_table("", "", finest[[*sizes, *measured, "seconds", "status"]], {"seconds": 2})
     counts = [f"{won} of {total}" for won, total in standing[["converged", "cases"]].to_numpy()]
+    ranks = standing["rank"].astype(str).where(standing["converged"] > 0, "–")
     rows = [
-        [*method, str(rank), count, *outcome]
-        for method, rank, count, outcome in zip(
-            given.rows, standing["rank"], counts, found.rows, strict=True
-        )
+        [*method, rank, count, *outcome]
+        for method, rank, count, outcome in zip(given.rows, ranks, counts, found.rows, strict=True)
     ]
     has_lost = standing["converged"] < standing["cases"]
     where = "tightest accuracy" if "accuracy" in swept(comparison.cases, sizes) else "largest n"
