@@ -176,7 +176,7 @@ class Coefficient:
                 )
                 raise ValueError(
                     f"{self.field} must be {demand}, but is {values[index]:g} at {place}"
-                )
+                ) from (self.form.last_fault if isinstance(self.form, Function) else None)
         return values
 
     def at(self, *places: Array, r: Array | None = None) -> Array:

@@ -31,6 +31,7 @@ class Function:
     ) -> None:
         """If `timed`, a parameter named t gets the time. The second one is r, or y if `planar`."""
         self._field, self._function = field, function
+        self.last_fault: Exception | None = None  # of those that were taken for a non-number
         parameters = _parameters(function)
         positional = [p for p in parameters if p.kind < p.KEYWORD_ONLY]
         self.takes_t = timed and any(p.name == "t" for p in parameters)
@@ -73,7 +74,8 @@ class Function:
     def _at_point(self, time: float | None, point: tuple[float, ...]) -> ArrayLike:
         try:
             return self._called(time, *point)
-        except (ArithmeticError, ValueError):  # math.log(0) raises where numpy gives a non-number
+        except (ArithmeticError, ValueError) as fault:  # as math.log(0), where numpy gives -inf
+            self.last_fault = fault
             return np.nan
 
     def _reals(self, values: ArrayLike | list[ArrayLike], shape: tuple[int, ...]) -> Array:

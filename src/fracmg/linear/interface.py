@@ -11,7 +11,7 @@ from fracmg.linear.multigrid.line import LineHierarchy
 from fracmg.linear.multigrid.smoother import band_reach
 from fracmg.linear.outcome import ConvergenceError
 from fracmg.linear.verified import VerifiedSolver
-from fracmg.operators.line import LineOperator
+from fracmg.operators.line import LineOperator, without_ends
 from fracmg.operators.stiffness import Stiffness
 from fracmg.operators.system import System, as_linear_operator, on_free_nodes
 from fracmg.support import checks
@@ -37,6 +37,8 @@ class Multigrid:
 
     def __init__(self, system: System) -> None:
         checks.instance("system", system, System)
+        if len(system.meshes) == 2:
+            raise ValueError("system: Multigrid takes only the system of a line")
         self.__setstate__(system.stiffness if system.equation.is_pure_diffusion else system.line)
 
     def __getstate__(self) -> Stiffness | LineOperator:
@@ -57,7 +59,8 @@ class Multigrid:
             cycle = hierarchy.cycle(bands)
             self._linear = VerifiedSolver(matrix, cycle, lambda: next(fallback, None))
             self._schemes = [level.scheme for level in hierarchy.stiffnesses]
-            self._cycle = on_free_nodes(matrix, cycle)
+            is_free = without_ends(np.ones(bands.shape[-1]), matrix.fixed) > 0
+            self._cycle = on_free_nodes(is_free, cycle)
         else:
             self._solver = DiffusionMultigrid(matrix)
             self._schemes = self._solver.schemes

@@ -9,37 +9,47 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_matrix
 from scipy.sparse.linalg import LinearOperator
 
 from fracmg.coefficients.coefficient import Box, Coefficient
 from fracmg.coefficients.features.sections import Chart
 from fracmg.meshing.mesh import Mesh, nodes_of
+from fracmg.operators.entries import Operator, dense_entries, near_entries
 from fracmg.operators.line import Direction, LineOperator, banded, without_ends
 from fracmg.operators.load import HATS, load_of
 from fracmg.operators.rectangle import RectangleOperator
 from fracmg.operators.stiffness import Stiffness, bordered
 from fracmg.problem.equation import Equation, Supply
 from fracmg.problem.problems import AXES, AnyProblem
+from fracmg.support import checks
 from fracmg.support.arrays import Array, Map
+from fracmg.support.limits import require_memory
 from fracmg.support.points import Points
 
-Operator = LineOperator | RectangleOperator
+_DENSE_BYTES = 40  # for each entry, while a dense matrix is formed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class System:
-    """A u = b for the n inner values of u, and those at flux ends. `assemble` makes one.
+    """A u = b for the n inner values of u, and those at flux ends.
+
+    `assemble` makes one, and `solve` hands one to a solver of your own. On a rectangle the unknowns
+    are those of the array u[i, j], flattened with j running fastest.
 
     Attributes
     ----------
     operator : scipy.sparse.linalg.LinearOperator
-        A, with its transpose, for use with scipy's iterative solvers.
+        A, for use with scipy's iterative solvers. On a line it has its transpose too.
     rhs : ndarray
         b: the load, and the terms of the boundary values.
-    problem : Problem
+    problem : Problem or Problem2D
         What was discretised.
     mesh : Mesh
-        The mesh that it was discretised on.
+        The mesh that it was discretised on; on a rectangle, that along x.
+    meshes : tuple of Mesh
+        The mesh along each axis.
     """
 
     equation: Equation
@@ -59,12 +69,47 @@ class System:
 
     @property
     def operator(self) -> LinearOperator:
-        return on_free_nodes(self.line, self.line.__matmul__, self.line.transposed_product)
+        transposed = [self.line.transposed_product] if len(self.meshes) == 1 else []
+        return on_free_nodes(self.is_free, self.matrix.__matmul__, *transposed)
 
     @property
     def rhs(self) -> Array:
         rhs, values = self.forcing
-        return (rhs - self.line @ values)[self.line.free]
+        return (rhs - self.matrix @ values)[self.is_free]
+
+    def toarray(self) -> Array:
+        """Form A as a dense matrix.
+
+        Returns
+        -------
+        ndarray
+            A square array with a row for each entry of `rhs`.
+        """
+        is_free = self.is_free.ravel()
+        require_memory(is_free.size, _DENSE_BYTES * is_free.size**2)
+        return dense_entries(self.matrix)[np.ix_(is_free, is_free)]
+
+    def bands(self, reach: int) -> csc_matrix:
+        """Form the entries of A near its diagonal, without forming the others.
+
+        Parameters
+        ----------
+        reach : int
+            The diagonals to keep on each side of the main one: 1 gives the tridiagonal part. On a
+            rectangle, the entries between nodes at most that far apart along each axis are kept.
+
+        Returns
+        -------
+        scipy.sparse.csc_matrix
+            A square matrix in the form that `splu` and `spilu` take.
+        """
+        reach, unknowns = checks.whole("reach", reach, least=0), np.flatnonzero(self.is_free)
+        return csc_matrix(near_entries(self.matrix, reach)[unknowns][:, unknowns])
+
+    @property
+    def is_free(self) -> NDArray[np.bool_]:
+        """For each node, whether u is unknown there."""
+        return self.free(np.ones([mesh.n + 2 for mesh in self.meshes])) > 0
 
     @cached_property
     def line(self) -> LineOperator:
@@ -224,16 +269,15 @@ def values_on_edge(
     return np.where(np.isfinite(values), values, inside)
 
 
-def on_free_nodes(line: LineOperator, *products: Map) -> LinearOperator:
+def on_free_nodes(is_free: NDArray[np.bool_], *products: Map) -> LinearOperator:
     """From a product on all nodes, and perhaps its transpose."""
-    size = line.stiffness.scheme.n + 2
 
     def restricted(product: Map, free: Array) -> Array:
-        u = np.zeros(size)
-        u[line.free] = free
-        return product(u)[line.free]
+        u = np.zeros(is_free.shape)
+        u[is_free] = free
+        return product(u)[is_free]
 
-    return as_linear_operator(size - sum(line.fixed), *(partial(restricted, p) for p in products))
+    return as_linear_operator(int(is_free.sum()), *(partial(restricted, p) for p in products))
 
 
 def as_linear_operator(n: int, apply: Map, transposed: Map | None = None) -> LinearOperator:

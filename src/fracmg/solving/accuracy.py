@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from fracmg.coefficients.features.kinds import SMOOTH
-from fracmg.linear.methods import METHODS, Settings, require_room
+from fracmg.linear.methods import Settings, Solver, method_for, require_room
 from fracmg.meshing.layout import Layout
 from fracmg.meshing.mesh import Mesh
 from fracmg.meshing.spacing import Spacing
@@ -123,7 +123,7 @@ def solve_to_accuracy(
             tolerance = min((settings.tolerance or 1) / _TIGHTENING, relative)
             settings = settings._replace(tolerance=max(_TIGHTEST, tolerance))
         elif adjustable:
-            tolerance = min(METHODS[settings.solver].tolerance, max(_TIGHTEST, relative / 100))
+            tolerance = min(method_for(settings.solver).tolerance, max(_TIGHTEST, relative / 100))
             settings = settings._replace(tolerance=tolerance)
     else:
         reason = f"at n = {_sizes(cells)}, {result.cause}"
@@ -220,7 +220,7 @@ def _hopeless(
     relative_accuracy: float,
     cells: Cells,
     drawn: int,
-    solver: str,
+    solver: Solver,
 ) -> str:
     """Why going on to `cells` is of no use, if it is not."""
     most_cells, most_drawn = _limits(equation)

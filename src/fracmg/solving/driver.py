@@ -7,9 +7,10 @@ from typing import TypedDict, Unpack, overload
 from numpy.typing import ArrayLike
 
 from fracmg.coefficients.features.of_function import FINE_SCAN, SCAN
-from fracmg.linear.methods import METHODS, Settings, require_room
+from fracmg.linear.methods import METHODS, Settings, Solver, method_for, require_room
 from fracmg.linear.multigrid.diffusion import MAX_ITERATIONS
 from fracmg.linear.outcome import ConvergenceError
+from fracmg.linear.own import OwnSolver, SolverFunction
 from fracmg.meshing.default import default_mesh, default_unknowns, sufficient_mesh, too_coarse
 from fracmg.meshing.mesh import Mesh
 from fracmg.operators.load import QUADRATURES
@@ -37,24 +38,33 @@ class _Options(TypedDict, total=False):
 
     mesh: Meshes
     accuracy: float | None
-    solver: str
     quadrature: str
     tolerance: float | None
     max_iterations: int
     check: bool
 
 
+class _SteadyOptions(_Options, total=False):
+    solver: str | SolverFunction
+
+
+class _TimedOptions(_Options, total=False):
+    solver: str
+
+
 @overload
-def solve(problem: Problem, n: int | None = None, **options: Unpack[_Options]) -> Solution: ...
+def solve(
+    problem: Problem, n: int | None = None, **options: Unpack[_SteadyOptions]
+) -> Solution: ...
 @overload
-def solve(problem: Problem2D, n: Sizes = None, **options: Unpack[_Options]) -> Solution2D: ...
+def solve(problem: Problem2D, n: Sizes = None, **options: Unpack[_SteadyOptions]) -> Solution2D: ...
 def solve(
     problem: AnyProblem,
     n: Sizes = None,
     *,
     mesh: Meshes = None,
     accuracy: float | None = None,
-    solver: str = "auto",
+    solver: str | SolverFunction = "auto",
     quadrature: str = "gauss",
     tolerance: float | None = None,
     max_iterations: int = MAX_ITERATIONS,
@@ -75,8 +85,11 @@ def solve(
         A mesh of your own; on a rectangle, one for both axes or one for each.
     accuracy : float, optional
         The absolute error wanted, at the nodes and between them.
-    solver : {"auto", "pgmres", "pfcgs", "direct"}
-        The solver of the linear system.
+    solver : {"auto", "pgmres", "pfcgs", "direct"} or callable
+        The solver of the linear system. Your own is a function
+        `solver(system, tolerance, max_iterations)` that takes a `System` and returns u, or
+        (u, iterations). Its result counts as converged only if its algebraic error is as small as
+        that of the others must be.
     quadrature : {"gauss", "midpoint"}
         How the source is integrated.
     tolerance : float, optional
@@ -98,19 +111,19 @@ def solve(
     ConvergenceError
         If the solver does not converge, or `accuracy` cannot be reached.
     """
-    settings = Settings(solver, quadrature, tolerance, max_iterations)
+    settings = Settings(_solver_of(solver), quadrature, tolerance, max_iterations)
     solution, warning = computed(problem, None, settings, n, mesh, accuracy)
-    opening = "" if accuracy else f"the {solver} solver did not converge: "
+    opening = "" if accuracy else f"the {settings.solver} solver did not converge: "
     return _delivered(solution, warning, check, opening)
 
 
 @overload
 def evolve(
-    problem: Problem, times: ArrayLike, n: int | None = None, **options: Unpack[_Options]
+    problem: Problem, times: ArrayLike, n: int | None = None, **options: Unpack[_TimedOptions]
 ) -> Evolution[Solution]: ...
 @overload
 def evolve(
-    problem: Problem2D, times: ArrayLike, n: Sizes = None, **options: Unpack[_Options]
+    problem: Problem2D, times: ArrayLike, n: Sizes = None, **options: Unpack[_TimedOptions]
 ) -> Evolution[Solution2D]: ...
 def evolve(
     problem: AnyProblem,
@@ -155,7 +168,7 @@ def evolve(
     ValueError, ConvergenceError
         As for `solve`.
     """
-    settings = Settings(solver, quadrature, tolerance, max_iterations)
+    settings = Settings(_solver_of(solver), quadrature, tolerance, max_iterations)
     return _delivered(*computed(problem, checked_times(times), settings, n, mesh, accuracy), check)
 
 
@@ -168,8 +181,9 @@ def computed(
     accuracy: float | None = None,
 ) -> tuple[Result, str]:
     """The result whether or not it converged, and a warning or nothing."""
+    solver = settings.solver
     settings = Settings(
-        checks.choice("solver", settings.solver, METHODS),
+        solver if isinstance(solver, OwnSolver) else checks.choice("solver", solver, METHODS),
         checks.choice("quadrature", settings.quadrature, QUADRATURES),
         None if settings.tolerance is None else checks.fraction("tolerance", settings.tolerance),
         checks.whole("max_iterations", settings.max_iterations),
@@ -204,10 +218,14 @@ def computed(
     return result, "; ".join(filter(None, said))
 
 
-def _graded_mesh(equation: Equation, sizes: list[int] | None, solver: str) -> Mesh:
+def _solver_of(given: str | SolverFunction) -> Solver:
+    return OwnSolver(given) if callable(given) else given
+
+
+def _graded_mesh(equation: Equation, sizes: list[int] | None, solver: Solver) -> Mesh:
     if sizes is None:
         usual = default_unknowns(1, timed=False)
-        return sufficient_mesh(equation, usual, METHODS[solver].max_unknowns)
+        return sufficient_mesh(equation, usual, method_for(solver).max_unknowns)
     require_room(equation, solver, sizes)
     return default_mesh(equation, sizes[0])
 

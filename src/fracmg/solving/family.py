@@ -106,7 +106,13 @@ class Family:
             # A loose check's own error in time may be what failed, and no mesh would cure that.
             looser = 1 if stage and self._is_refined else _LOOSER[stage]
             tolerance = min(looser * TIME_TOLERANCE[self._kind], TOLERANCE[self._kind] / 10)
-        return self._settings._replace(tolerance=tolerance, max_iterations=MAX_ITERATIONS)
+        solver = self._settings.solver  # a user's own is spent only on the solve that counts
+        return Settings(
+            solver if isinstance(solver, str) else "auto",
+            self._settings.quadrature,
+            tolerance,
+            MAX_ITERATIONS,
+        )
 
     def level(
         self, sizes: Sequence[int], settings: Settings, report: Report | None = None
