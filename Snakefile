@@ -1,6 +1,6 @@
 # `snakemake --cores 2` rebuilds the paper; add `--config study=FILE out=DIR` for another study.
 
-from fracmg.runner.wiring import is_module
+from fracmg.runner.host import is_module
 
 if not is_module(workflow):
 

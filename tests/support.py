@@ -82,3 +82,64 @@ def sabotaged(folder, action):
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def module_of(name, **config):
+    """The lines of a Snakefile that take fracmg as a module, with rules such as `name`_all."""
+    return f"""
+from pathlib import Path
+from fracmg.study import SNAKEFILE, load_results
+
+module {name}:
+    snakefile: SNAKEFILE
+    config: {config!r}
+
+use rule * from {name} as {name}_*
+"""
+
+
+_AROUND = """
+rule answer:
+    input: rules.a_aggregate.output.results
+    output: "answer.txt"
+    default_target: True
+    run:
+        results = load_results(Path(input[0]).parent)
+        Path(output[0]).write_text(f"{results['u_max'][0]} {results['misfit'][0]}")
+
+rule make_study:
+    input: "diffusivity.txt"
+    output: "made/a.yaml"
+    run:
+        keys = "beta: 0, n: 7, mesh: uniform, source: {function: mine.load}, diffusivity: "
+        keys += Path(input[0]).read_text()
+        Path(output[0]).write_text("observations: ../u.csv\\nsweep: {" + keys + "}")
+
+rule make_readings:
+    input: "reading.txt"
+    output: "u.csv"
+    shell: "(echo x,u; echo 0.5,$(cat {input})) > {output}"
+
+rule make_code:
+    input: "source.txt"
+    output: "mine.py"
+    shell: "echo 'def load(x): return 0 * x +' $(cat {input}) > {output}"
+"""
+
+
+def host_workflow(folder):
+    """A host whose rules make the study, its readings and its code, and read its results.
+
+    Returns a function that writes the numbers given, calls `run`, and gives u_max and the misfit.
+    """
+    (folder / "Snakefile").write_text(module_of("a", study="made/a.yaml", code="mine.py") + _AROUND)
+    for name in ("source", "diffusivity", "reading"):
+        (folder / f"{name}.txt").write_text("1")
+
+    def answer(run, **numbers):
+        for name, number in numbers.items():
+            (folder / f"{name}.txt").write_text(str(number))
+        run()
+        return tuple(map(float, (folder / "answer.txt").read_text().split()))
+
+    return answer

@@ -32,8 +32,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
         if options.command == "run":
             from fracmg.runner.launch import run_study
+            from fracmg.runner.request import Request
 
-            return run_study(options.study, options.out, options.cores, rest)
+            return run_study(
+                Request(options.study, tuple(options.code), options.out), options.cores, rest
+            )
         if rest:
             raise ValueError(f"unrecognised arguments: {' '.join(rest)}")
         if options.command == "cache":
@@ -63,6 +66,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     run.add_argument("study", help=f"a YAML file, or one of: {', '.join(STUDIES)}")
     run.add_argument("--out", type=Path, default=Path("results"), help="(default results)")
+    run.add_argument(
+        "--code",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a Python file whose functions the study may name, as mine.ilu for mine.py",
+    )
     run.add_argument("--cores", "-c", nargs="?", const="all", help="(default all)")
 
     cache = commands.add_parser("cache", help="show, verify or prune the cache")
@@ -93,7 +104,7 @@ def _protect_minus(argv: Sequence[str]) -> list[str]:
     words = list(argv[:1])
     for word in argv[1:]:
         flag, is_value = words[-1], word[:1] == "-" and word[:2] != "--" and word != "-h"
-        if is_value and (flag in ONE_VALUE if words[0] == "solve" else flag == "--out"):
+        if is_value and (flag in ONE_VALUE if words[0] == "solve" else flag in ("--out", "--code")):
             words[-1] = f"{flag}={word}"
         else:
             words.append(f" {word}" if is_value and words[0] == "solve" else word)

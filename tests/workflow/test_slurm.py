@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 from pandas.testing import assert_frame_equal
-from support import sabotaged, untimed
+from support import SNAKEMAKE, fracmg, host_workflow, sabotaged, untimed
 
 from fracmg.study import load_results
 
@@ -167,3 +167,19 @@ def test_a_fit_on_slurm(cluster, fresh):
     fresh.run(*FLAGS, "--seconds-between-status-checks", 1, text=text, env=cluster)
     # u = x (1 - x) / 2K
     assert load_results(fresh.out / "base")["fit_diffusivity"][0] == pytest.approx(0.5, rel=1e-3)
+
+
+def test_a_host_with_own_code_and_a_sites_memory_on_slurm(cluster, fresh):
+    flags = [*FLAGS[2:], "--executor", "slurm", "--jobs", 4, "--seconds-between-status-checks", 1]
+    flags += ["--default-resources", "mem_mb_per_cpu=555", "runtime=5"]
+    answer = host_workflow(fresh.folder)
+
+    def run():
+        fracmg(*flags, cwd=fresh.folder, command=SNAKEMAKE, env=cluster)
+
+    assert answer(run, source=8, reading=3) == pytest.approx((1, 2))
+    assert answer(run, reading=5) == pytest.approx((1, 4))
+    listing = ["squeue", "-h", "-t", "all", "-o", "%m %k"]
+    jobs = subprocess.check_output(listing, env=cluster, text=True).splitlines()
+    assert {job.startswith("555M") for job in jobs if "rule_a_" in job} == {False}
+    assert {job.startswith("555M") for job in jobs if "rule_make" in job} == {True}

@@ -1,5 +1,7 @@
 # Each job computes a batch of artifacts into the cache. A retry gets twice the memory and time.
 BATCH = dict(mem_mb=study.mem_mb, runtime=study.minutes, attempt=lambda wildcards, attempt: attempt)
+# The Slurm plugin would prefer a site's default for this to mem_mb.
+BATCH["mem_mb_per_cpu"] = 0
 
 
 rule spectra:
@@ -138,6 +140,20 @@ rule solve_direct:
         study.execute(output, log, threads, resources.attempt)
 
 
+rule solve_own:
+    """A solver of the user's own, whose result is judged like ours."""
+    input:
+        study.after(rules.mesh, rules.assemble),
+    output:
+        receipt=study.receipt("solve_own"),
+    log:
+        study.log(),
+    resources:
+        **BATCH,
+    run:
+        study.execute(output, log, threads, resources.attempt)
+
+
 rule evolve:
     """A run in time, with an estimate of its error."""
     input:
@@ -153,7 +169,7 @@ rule evolve:
 
 
 SOLVES = rules.solve_auto, rules.solve_pgmres, rules.solve_pfcgs, rules.solve_direct
-SOLVES += rules.evolve, rules.fit
+SOLVES += rules.solve_own, rules.evolve, rules.fit
 
 
 rule errors:

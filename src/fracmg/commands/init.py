@@ -6,6 +6,8 @@ import shlex
 from fracmg.commands.saving import save
 from fracmg.locations import CONFIG, EXAMPLES, SCHEMA
 
+_OWN_CODE = "mine.py"  # in an example that has any
+
 
 def init(options: argparse.Namespace) -> None:
     folder = EXAMPLES / (options.example or "")
@@ -20,4 +22,5 @@ def init(options: argparse.Namespace) -> None:
             raise ValueError(f"{path} exists already; name a file in another place")
     for path, content in files.items():
         save(path, content)
-    print(f"edit it, then: fracmg run {shlex.quote(str(options.file))}")
+    flags = ["--code", str(code)] if (code := options.file.with_name(_OWN_CODE)) in files else []
+    print(f"edit it, then: {shlex.join(['fracmg', 'run', str(options.file), *flags])}")

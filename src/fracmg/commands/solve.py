@@ -114,7 +114,7 @@ def _argument(name: str, value: str | float | list[float]) -> Any:
         return value
     flag, text = _FLAGS[name], value.strip().replace("−", "-")
     entry = parse_yaml(text, flag) if text.startswith("{") else Entry(text, flag)
-    reader = AxisReader(reader_in(Path()))
+    reader = AxisReader(reader_in(Path()), {})
     first, *others = reader.fields({name: Entry([entry], flag)})[name]
     if others:
         raise ValueError(f"{flag} takes one value; a study sweeps several")

@@ -30,9 +30,17 @@ def source_name(file: str, sheet: str) -> str:
     return f"{file}, sheet {sheet}" if sheet else file
 
 
-def reader_in(folder: Path) -> Reader:
-    """Reads the tables that are named relative to the folder, perhaps with Windows' backslashes."""
-    return lambda file, sheet: read_text(folder / file.replace("\\", "/"), MAX_TABLE_BYTES, sheet)
+def reader_in(folder: Path, before: Callable[[Path], None] = lambda _: None) -> Reader:
+    """Reads the tables that are named relative to the folder, perhaps with Windows' backslashes.
+
+    `before` is called with each path first.
+    """
+
+    def read(file: str, sheet: str) -> str:
+        before(path := folder / file.replace("\\", "/"))
+        return read_text(path, MAX_TABLE_BYTES, sheet)
+
+    return read
 
 
 def read_text(path: Path, max_bytes: int, sheet: str = "") -> str:

@@ -1,6 +1,7 @@
 """Grouping tasks into jobs. A job costs a process, or a place in a cluster's queue."""
 
 import heapq
+import itertools
 import math
 from typing import NamedTuple
 
@@ -21,20 +22,30 @@ class Batch(NamedTuple):
     minutes: int
     seconds: float
     size: int
+    code: list[str]  # the stems of the own files that its tasks run
 
 
 def make_batches(tasks: list[Task], cores: int, batch_seconds: float | None) -> dict[str, Batch]:
-    """Batches named <stage>-<number>, of about `batch_seconds` each, or else to suit `cores`."""
+    """Batches named <stage>-<number>, of about `batch_seconds` each, or else to suit `cores`.
+
+    Tasks with own code have batches of their own, so that it can harm no other task.
+    """
     batches: dict[str, Batch] = {}
     home: dict[str, str] = {}
-    for stage in STAGES:
-        members = [task for task in tasks if task.stage == stage]
+    kinds: dict[tuple[str, tuple[str, ...]], list[Task]] = {}
+    for task in tasks:
+        code = tuple(sorted({name.partition(".")[0] for name in task.functions}))
+        kinds.setdefault((task.stage, code), []).append(task)
+    numbers = {stage: itertools.count(1) for stage in STAGES}
+    for stage, code in sorted(kinds, key=lambda kind: list(STAGES).index(kind[0])):
+        members = kinds[stage, code]
         total = sum(map(seconds, members))
         count = math.ceil(total / (batch_seconds or _LONGEST_LOCAL_SECONDS))
         count = max(count, math.ceil(len(members) / _TASKS_PER_BATCH))
         if not batch_seconds:
             count = max(count, min(cores, math.ceil(total / _WORTH_A_PROCESS_SECONDS)))
-        for number, group in enumerate(_balance(members, min(count, len(members))), start=1):
+        for group in _balance(members, min(count, len(members))):
+            number = next(numbers[stage])
             needs = {need.key for task in group for need in task.needs.values()}
             batches[f"{stage}-{number}"] = Batch(
                 tasks=[task.key for task in group],
@@ -43,6 +54,7 @@ def make_batches(tasks: list[Task], cores: int, batch_seconds: float | None) -> 
                 minutes=5 + math.ceil(_CLUSTER_SLOWNESS * sum(map(seconds, group)) / 60),
                 seconds=sum(map(seconds, group)),
                 size=len(group),
+                code=list(code),
             )
             home |= {task.key: f"{stage}-{number}" for task in group}
     return batches

@@ -1,7 +1,8 @@
 """Handing Snakemake's jobs to worker processes.
 
 Snakemake's threads would share one core, and a new process for each job spends longer on its
-imports than most jobs take. So a worker that has finished a job is kept for the next.
+imports than most jobs take. So a worker that has finished a job is kept for the next. One that has
+run own code gets only jobs with the same code.
 """
 
 import atexit
@@ -13,6 +14,7 @@ import subprocess
 import sys
 import warnings
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import NoReturn
@@ -20,32 +22,37 @@ from typing import NoReturn
 from fracmg.support.progress import is_terminal, say
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_CRASHES = (signal.SIGKILL, signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT)
+_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)  # any other end of a task is its crash
 
 Worker = subprocess.Popen[str]
-_idle: defaultdict[tuple[Path, int], SimpleQueue[Worker]] = defaultdict(SimpleQueue)
+_idle: defaultdict[tuple[Path, int, tuple[str, ...]], SimpleQueue[Worker]] = defaultdict(
+    SimpleQueue
+)
 _workers: list[Worker] = []
+_handled: set[int] = set()
 interruptions: list[int] = []  # the signals that have come
 
 
-def run_job(out: Path, folder: Path, job: str, log: Path, threads: int, attempt: int) -> str:
+def run_job(
+    out: Path, folder: Path, job: str, log: Path, threads: int, attempt: int, code: Sequence[str]
+) -> str:
     """Run a job and return its summary. If a task kills its worker, another takes the rest."""
-    cause = ""
+    cause, idle = "", _idle[folder, threads, tuple(code)]
     while not interruptions:
-        worker, began = _worker(out, folder, threads), False
+        worker, began = _worker(out, folder, threads, idle), False
         assert worker.stdin and worker.stdout
         if interruptions:  # it was still starting when the others were stopped
             break
         print(json.dumps([job, str(log), attempt]), file=worker.stdin, flush=True)
         for state, value in map(json.loads, worker.stdout):
             if state == "done":
-                _idle[folder, threads].put(worker)
+                idle.put(worker)
                 return value
             began |= state == "task"
             if state == "note" or (state == "working" and not is_terminal()):
                 say(f"        {job}: {value}")
             cause = value if state == "stopped" else ""
-        if not began or -worker.wait() not in _CRASHES:
+        if cause or not began or -worker.wait() in _STOPS:
             cause = cause or f"its process ended with status {worker.wait()}"
             break
     raise ChildProcessError(f"{job}: {cause}; its log is {log}")
@@ -66,16 +73,17 @@ def stop_on_signals() -> None:
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)
+        _handled.add(number)
 
 
-def _worker(out: Path, folder: Path, threads: int) -> Worker:
+def _worker(out: Path, folder: Path, threads: int, idle: SimpleQueue[Worker]) -> Worker:
     try:
-        while (worker := _idle[folder, threads].get_nowait()).poll() is not None:
+        while (worker := idle.get_nowait()).poll() is not None:
             pass  # it died while it waited
         return worker
     except Empty:
-        # Inherited, so that Ctrl-C reaches a worker only through us.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        # Inherited, so that Ctrl-C reaches a worker only through us, unless a host has the signals.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, _handled & {signal.SIGINT})
         worker = subprocess.Popen(
             [sys.executable, "-P", "-m", "fracmg.runner.worker", folder],
             cwd=out,

@@ -4,15 +4,14 @@ import json
 import os
 import tempfile
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 from fracmg.locations import PROFILES, SNAKEFILE
 from fracmg.runner.dispatch import interruptions, stop_on_signals
 from fracmg.runner.plan import Plan
+from fracmg.runner.request import Request
 from fracmg.study.computing import lock
 from fracmg.study.computing.scratch import take_over
-from fracmg.study.reading.definition import load_study
 from fracmg.study.results.run_summary import summarise_run
 from fracmg.study.results.seals import READS, is_sealed
 from fracmg.support.limits import make_room_for_threads
@@ -20,25 +19,25 @@ from fracmg.support.progress import say
 
 RUN_FAILED, BAD_INPUT, CASES_FAILED = 1, 2, 3
 
-load_once = cache(load_study)
 
-
-def run_study(location: str, out: Path, cores: str | None, flags: list[str]) -> int:
+def run_study(request: Request, cores: str | None, flags: list[str]) -> int:
     """`flags` go to Snakemake. Returns the exit status."""
     stop_on_signals()
     with suppress(KeyboardInterrupt):
-        status = _run(location, out, cores, flags)
+        status = _run(request, cores, flags)
     return 128 + interruptions[0] if interruptions else status
 
 
-def _run(location: str, out: Path, cores: str | None, flags: list[str]) -> int:
+def _run(request: Request, cores: str | None, flags: list[str]) -> int:
+    location, out = request.location, request.out
     location = str(Path(location).absolute()) if Path(location).is_file() else location
-    study, folder = load_once(location), out.resolve()
+    request = Request(location, tuple(map(Path.absolute, request.code)), out.resolve())
+    study, folder = request.study(), request.out
     if not flags:
         take_over(folder)
     if not flags and not (plan := Plan.make(study, folder)).stale_steps:
         say(f"{plan.summary}\nNothing to be done.")  # Snakemake would take seconds to say so
-    elif not _snakemake(location, folder, [*(["--cores", cores] if cores else []), *flags]):
+    elif not _snakemake(request, [*(["--cores", cores] if cores else []), *flags]):
         return RUN_FAILED
     elif folder not in lock.held or not all(
         is_sealed(study, folder / study.name, s) for s in READS
@@ -47,7 +46,8 @@ def _run(location: str, out: Path, cores: str | None, flags: list[str]) -> int:
     return 0 if summarise_run(study, out) else CASES_FAILED
 
 
-def _snakemake(location: str, folder: Path, flags: list[str]) -> bool:
+def _snakemake(request: Request, flags: list[str]) -> bool:
+    folder = request.out
     if not _is_writable(folder / ".snakemake"):
         raise ValueError(f"--out: cannot write to {folder}, as Snakemake must even in a dry run")
     if not _is_writable(
@@ -66,9 +66,19 @@ def _snakemake(location: str, folder: Path, flags: list[str]) -> bool:
     parser, arguments = parse_args([*ours, *flags[:end], *profile, *flags[end:]])
     settings = arguments.config or []
     moved = (str(asked.snakefile), str(asked.directory)) != (str(SNAKEFILE), str(folder))
-    if moved or any(setting.startswith(("study=", "out=")) for setting in settings):
-        raise ValueError("name the study and its folder as in `fracmg run STUDY --out DIR`")
-    arguments.config = [*settings, f"study={json.dumps(location, ensure_ascii=False)}"]
+    if moved or any(setting.startswith(("study=", "out=", "code=")) for setting in settings):
+        raise ValueError(
+            "name the study, its folder and any code as in `fracmg run STUDY --out DIR --code FILE`"
+        )
+    named = {"study": request.location, "code": list(map(str, request.code))}
+    arguments.config = [
+        *settings,
+        *(
+            f"{key}={json.dumps(value, ensure_ascii=False)}"
+            for key, value in named.items()
+            if value
+        ),
+    ]
     if arguments.dag or arguments.rulegraph:  # a dry run would log into the graph
         arguments.dryrun = False
     if arguments.report:  # or it would be relative to the output folder

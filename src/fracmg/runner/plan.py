@@ -6,23 +6,26 @@ The plan is saved to files, from which the jobs read what they are to do.
 import json
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
 from fracmg.runner.batching import Batch, make_batches
+from fracmg.study.computing.artifacts import write_atomically
 from fracmg.study.computing.cache import CACHE, forget_failure, is_cached
 from fracmg.study.computing.fingerprint import fingerprint
 from fracmg.study.computing.journal import tasks_ended
 from fracmg.study.computing.scratch import cache_scratch, register_user
 from fracmg.study.computing.tasks import TaskGraph, describe
-from fracmg.study.reading.definition import Study
+from fracmg.study.own_code.files import CodeFile
+from fracmg.study.reading.definition import Study, restore_study
 from fracmg.study.results.seals import READS, is_sealed
 from fracmg.study.results.stored import result_rows
 
 # `fracmg run` plans once to see if there is anything to do, and the Snakefile plans again.
 _graph_of = cache(TaskGraph)
 _STEP_SECONDS = 1.5
+_SAVED = "plan.json"
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Plan:
     retries: int = 0
     patience: float = 0  # Snakemake's --latency-wait
     remote: bool = False
+    own_code: dict[str, CodeFile] = field(default_factory=dict)
 
     @classmethod
     def make(
@@ -80,15 +84,27 @@ class Plan:
             for task in tasks:
                 forget_failure(out / CACHE / task.path)
             (folder / f"{name}.json").write_text(describe(tasks))
-        (folder / "study.json").write_text(json.dumps(study.files))
+        (folder / "study.json").write_text(json.dumps([study.files, study.origin]))
         outline = {name: batch._replace(tasks=[]) for name, batch in self.batches.items()}
-        saved = replace(self, batches=outline, scratch=str(scratch))
-        (folder / "plan.json").write_text(json.dumps(asdict(saved)))
+        saved = replace(self, batches=outline, scratch=str(scratch), own_code=dict(study.code))
+        write_atomically(folder / _SAVED, json.dumps(asdict(saved)).encode(), folder)
 
     @classmethod
     def saved(cls, folder: Path) -> "Plan":
-        stored = json.loads((folder / "plan.json").read_bytes())
-        return cls(**stored | {"batches": {k: Batch(*b) for k, b in stored["batches"].items()}})
+        stored = json.loads((folder / _SAVED).read_bytes())
+        stored["batches"] = {name: Batch(*batch) for name, batch in stored["batches"].items()}
+        stored["own_code"] = {stem: CodeFile(*file) for stem, file in stored["own_code"].items()}
+        return cls(**stored)
+
+    @staticmethod
+    def folder_in(runs: Path) -> Path | None:
+        """That of the plan which is saved there, if there is one."""
+        return next((file.parent for file in runs.glob(f"*/{_SAVED}")), None)
+
+    def study_in(self, folder: Path) -> Study:
+        """The study of a saved plan."""
+        files, origin = json.loads((folder / "study.json").read_bytes())
+        return replace(restore_study(files, self.own_code), name=self.name, origin=origin)
 
     def share_done(self, folder: Path) -> float:
         """The share of the run that is done, from 0 to 1, by estimated time."""

@@ -1,6 +1,6 @@
 """The link between the Snakefiles and fracmg: each rule gets its files and work from a `Run`.
 
-This is the only module that uses Snakemake's `workflow` object.
+Only this module and `host` use Snakemake's `workflow` object.
 """
 
 import logging
@@ -17,20 +17,27 @@ from typing import Any
 from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
 
+from fracmg.locations import STUDIES
 from fracmg.runner.dispatch import run_job, stop_on_signals
-from fracmg.runner.launch import BAD_INPUT, load_once
+from fracmg.runner.host import Upstream, is_module, keep_in_threads, require_no_prefix
+from fracmg.runner.launch import BAD_INPUT
 from fracmg.runner.plan import Plan
+from fracmg.runner.request import Request, replaced_results
 from fracmg.study.computing.fingerprint import digest
 from fracmg.study.computing.journal import only_records_kills
+from fracmg.study.computing.lock import WORK
 from fracmg.study.computing.scratch import RUNS, take_over
+from fracmg.study.reading.definition import Study, study_file, study_name
 from fracmg.study.results.run_summary import summarise_run
 from fracmg.study.results.seals import READS, is_sealed, sealed_files
 from fracmg.study.results.stored import PAGE
 from fracmg.support import checks
 from fracmg.support.progress import is_terminal, say, watching
 
-_SETTINGS = {"study", "out", "batch_seconds"}
+_SETTINGS = {"study", "out", "code", "batch_seconds"}
 _REMOTE_BATCH_SECONDS = 600
+
+_runs: dict[tuple[int, Path], "Run"] = {}  # by the workflow, and the folder of the results
 
 
 class Run:
@@ -39,20 +46,49 @@ class Run:
     A job leaves a receipt in a folder of this run alone, and waits for the receipts of others.
     """
 
-    def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
+    def __init__(self, workflow: Any, config: dict[str, Any], checkpoints: Any) -> None:
+        """Reads only the study's name: a host parses this for jobs that do not need the study."""
         self._workflow, self._config, self._bar = workflow, config, ExitStack()
-        self._out = Path(config.get("out", "results" if is_module(workflow) else "."))
+        self._request = _request(workflow, config)
+        self._upstream = Upstream(workflow, checkpoints) if is_module(workflow) else None
+        self._out = self._request.out
+        runs = self._out / RUNS / digest(_named_study(workflow, config))
+        # A job's own process parses the Snakefile again, and must follow the plan that it is of.
+        if not workflow.is_main_process and (folder := Plan.folder_in(runs)):
+            self._folder, self._plan = folder, Plan.saved(folder)
+            self._name = self._plan.name
+        else:
+            self._folder = runs / secrets.token_hex(6)
+            self._name = study_name(study_file(self._request.location))
+
+    @classmethod
+    def of(cls, workflow: Any, config: dict[str, Any], checkpoints: Any) -> "Run":
+        """The one run of this study, though each `use rule` parses a module's Snakefile anew."""
         with _refusals():
-            named = _named_study(workflow, config)
-            runs = self._out / RUNS / digest(named)
-            if workflow.is_main_process:
-                path = Path("." if is_module(workflow) else workflow.workdir_init, named)
-                self._study = load_once(str(path) if path.is_file() else named)
-                self._name, self._folder = self._study.name, runs / secrets.token_hex(6)
-            else:
-                (self._folder,) = runs.iterdir()
-                self._plan = Plan.saved(self._folder)
-                self._name = self._plan.name
+            run = cls(workflow, config, checkpoints)
+            if is_module(workflow):
+                require_no_prefix(workflow, run._out)
+            folder = run._out / run._name
+            first = _runs.setdefault((id(workflow), folder.resolve()), run)
+            if first._request != run._request:
+                raise ValueError(
+                    f"two modules would write their results to {folder}, from "
+                    f"{first._request.location} and {run._request.location}; give each study a "
+                    "`name` of its own, or each module its own `out`"
+                )
+        return first
+
+    @cached_property
+    def _study(self) -> Study:
+        request = self._request
+        study = request.study(self._upstream.await_file) if self._upstream else request.study()
+        if study.name == self._name:
+            return study
+        say(
+            f"fracmg: warning: {request.location} was made during this run, too late for its name "
+            f"{study.name}; this once, its results are in {self._out / self._name}"
+        )
+        return replace(study, name=self._name)
 
     @cached_property
     def _plan(self) -> Plan:
@@ -64,23 +100,29 @@ class Run:
         own = [rule for rule in workflow.rules if self._kind(rule)]
         forced = [self._kind(rule) for rule in own if rule in workflow.dag.forcerules]
         with _refusals():
+            study = self._study
             seconds = self._config.get("batch_seconds", _REMOTE_BATCH_SECONDS if remote else None)
             seconds = None if seconds is None else checks.positive("batch_seconds", float(seconds))
             if executing:
                 take_over(self._out)
             cores = workflow.resource_settings.cores or 1
-            plan = Plan.make(self._study, self._out, forced, cores, seconds)
+            plan = Plan.make(study, self._out, forced, cores, seconds)
             if executing:
+                keep_in_threads(own)
                 plan = replace(
                     plan, retries=settings.retries, patience=settings.latency_wait, remote=remote
                 )
-                plan.save(self._study, self._out, self._folder)
+                plan.save(study, self._out, self._folder)
         # An output that exists may be stale all the same.
         workflow.dag.forcefiles.update(self.receipt(step, step) for step in plan.stale_steps)
         print(
             plan.summary, file=sys.stdout if settings and not executing else sys.stderr, flush=True
         )
-        if not plan.stale_steps:
+        if plan.stale_steps and (notice := replaced_results(study, self._out)):
+            say(notice)
+        if self._upstream and executing and "aggregate" not in plan.stale_steps:
+            summarise_run(study, self._out, has_report=not plan.stale_steps)
+        elif not plan.stale_steps:
             say(f"Report:  {Path(self.output(PAGE)).absolute()}")
         return plan
 
@@ -92,6 +134,14 @@ class Run:
 
     def log(self, job: str = "{batch}") -> str:
         return str(self._out / "logs" / "fracmg" / self._name / f"{job}.log")
+
+    def awaited(self) -> str:
+        """The output of the checkpoint `upstream`, which stays so that it need not run again."""
+        return str(self._out / WORK / "upstream" / self._folder.parent.name / "{file}.seen")
+
+    def upstream_file(self, wildcards: Any) -> str:
+        assert self._upstream
+        return self._upstream.files[wildcards.file]
 
     def after(self, *rules: Any) -> Callable[[Any], list[str]]:
         """The input of a rule that reads what `rules` make: the receipts of their jobs."""
@@ -133,8 +183,9 @@ class Run:
     def execute(self, output: Any, log: Any, threads: int, attempt: int = 1) -> None:
         receipt, start = Path(output.receipt), time.perf_counter()
         places = self._out, self._folder.absolute(), receipt.stem, Path(log[0]).absolute()
+        batch = self._plan.batches.get(receipt.stem)
         try:
-            word = run_job(*places, threads, attempt)
+            word = run_job(*places, threads, attempt, batch.code if batch else ())
         except ChildProcessError as error:
             raise WorkflowError(f"{error}. What was finished is kept.") from None
         receipt.touch()
@@ -143,6 +194,8 @@ class Run:
         seconds = time.perf_counter() - start
         if not is_terminal():
             say(f"[{done}/{max(done, jobs)}] {receipt.stem}: {word} in {seconds:.1f} s")
+        if self._upstream and receipt.stem == "aggregate":  # a module's `onsuccess` is never run
+            summarise_run(self._study, self._out, has_report=False)
 
     def begin(self) -> None:
         stop_on_signals()
@@ -173,8 +226,17 @@ class Run:
         return next((folder.name for folder in folders if folder.parent == self._folder), "")
 
 
-def is_module(workflow: Any) -> bool:
-    return not workflow.modifier.is_main_snakefile()
+def _request(workflow: Any, config: dict[str, Any]) -> Request:
+    """Paths count from where Snakemake was started, or in a module from the host's folder."""
+    start = Path("." if is_module(workflow) else workflow.workdir_init)
+    named, code = _named_study(workflow, config), config.get("code") or []
+    files = code if isinstance(code, list | tuple) else [code]
+    is_shipped = named in STUDIES and not (start / named).is_file()
+    return Request(
+        named if is_shipped else str(start / named),
+        tuple(start / str(file) for file in files),
+        Path(config.get("out", "results" if is_module(workflow) else ".")),
+    )
 
 
 def _named_study(workflow: Any, config: dict[str, Any]) -> str:

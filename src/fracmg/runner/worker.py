@@ -2,6 +2,7 @@
 
 It works in the output folder. A request is a line of JSON: [job, log file, attempt]. The answers
 are lines of JSON, [state, value]: "task" before each, "working" or "note", and "done" or "stopped".
+Own code may print or read, so the standard streams are pointed elsewhere: output goes to the log.
 """
 
 import json
@@ -10,30 +11,32 @@ import sys
 import time
 from functools import cache
 from pathlib import Path
+from typing import TextIO
 
 from fracmg.runner.plan import Plan
 from fracmg.study.computing.cache import CACHE, Cache
 from fracmg.study.computing.fingerprint import fingerprint
 from fracmg.study.computing.journal import compute_batch
 from fracmg.study.computing.tasks import TaskGraph, restore_tasks
-from fracmg.study.reading.definition import Study, restore_study
+from fracmg.study.reading.definition import Study
 from fracmg.study.results.seals import write_outputs
 
 _PROGRESS_SECONDS = 20
 
 
 def serve(folder: Path) -> None:
-    for request in sys.stdin:
+    for request in _pipes()[0]:
         job, log, attempt = json.loads(request)
         try:
             with Path(log).open("ab") as file:
-                os.dup2(file.fileno(), sys.stderr.fileno())
+                for stream in (sys.stdout, sys.stderr):
+                    os.dup2(file.fileno(), stream.fileno())
             plan = Plan.saved(folder)
             if plan.code != fingerprint("report"):
                 raise ValueError("fracmg's code or libraries changed after this run was planned")
             is_batch = job in plan.batches
             repairs = is_batch or not plan.remote  # the other jobs run on a login node
-            store = Cache(Path(CACHE), Path(plan.scratch), plan.patience, repairs)
+            store = Cache(Path(CACHE), Path(plan.scratch), plan.patience, repairs, plan.own_code)
             done = (
                 _compute(job, folder, store, plan, attempt)
                 if is_batch
@@ -60,7 +63,7 @@ def _write(step: str, folder: Path, store: Cache) -> str:
 
 @cache
 def _study(folder: Path) -> tuple[Study, TaskGraph]:
-    study = restore_study(json.loads((folder / "study.json").read_bytes()))
+    study = Plan.saved(folder).study_in(folder)
     return study, TaskGraph(study)
 
 
@@ -79,7 +82,16 @@ def _compute(batch: str, folder: Path, store: Cache, plan: Plan, attempt: int) -
 
 
 def _answer(state: str, value: str) -> None:
-    print(json.dumps([state, value]), flush=True)
+    sys.stdout.flush()
+    print(json.dumps([state, value]), file=_pipes()[1], flush=True)
+
+
+@cache
+def _pipes() -> tuple[TextIO, TextIO]:
+    """The requests and the answers, on descriptors that no child process inherits."""
+    requests, answers = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    return requests, answers
 
 
 if __name__ == "__main__":

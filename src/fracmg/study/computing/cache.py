@@ -3,7 +3,7 @@
 import os
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from fracmg.linear.outcome import ConvergenceError
@@ -17,6 +17,8 @@ from fracmg.study.computing.artifacts import (
 from fracmg.study.computing.fingerprint import without_data
 from fracmg.study.computing.stages import COMPUTE
 from fracmg.study.computing.tasks import Task
+from fracmg.study.own_code.files import Code
+from fracmg.study.own_code.running import running
 
 CACHE = "cache"
 _POLL_SECONDS = 0.5
@@ -32,6 +34,7 @@ class Cache:
     scratch: Path  # on the same file system
     patience: float = 0  # seconds to wait for a file that another machine has written
     repairs: bool = True  # whether a damaged artifact may be computed again on this machine
+    code: Code = field(default_factory=dict)  # the user's own, which tasks may run
 
     def compute(self, task: Task) -> Artifact:
         """Compute and store the artifact, or store the cause of the failure and raise it.
@@ -41,8 +44,10 @@ class Cache:
         path = self.folder / task.path
         try:
             needs = {name: self.fetch(need) for name, need in task.needs.items()}
-            start = time.perf_counter()
-            facts, arrays = COMPUTE[task.stage](task.spec, **needs)
+            with running(task.functions, self.code, self.folder, self.scratch):
+                start = time.perf_counter()
+                facts, arrays = COMPUTE[task.stage](task.spec, **needs)
+                facts = {"seconds": time.perf_counter() - start} | facts
         except OSError:
             raise  # a fault of the disk, not of the case
         except Exception as error:
@@ -51,7 +56,6 @@ class Cache:
             mark_failed(path, cause, self.scratch)
             raise TaskFailedError(cause) from error
         origin: dict[str, object] = {"stage": task.stage, "spec": without_data(task.spec)}
-        origin["seconds"] = time.perf_counter() - start
         needed = {name: need.path for name, need in task.needs.items()}
         artifact = Artifact(facts | origin | {"needs": needed}, arrays)
         write_artifact(path, artifact, self.scratch)

@@ -26,9 +26,11 @@ from fracmg.solving.evolution import Evolution, Result, snapshots_of, solution_o
 from fracmg.solving.solution import meshes_of
 from fracmg.study.computing.artifacts import Artifact, Header
 from fracmg.study.computing.fingerprint import without_data
+from fracmg.study.own_code.running import own_coefficient
 from fracmg.study.reading.fields import TWINS
 
 _MESH_ARRAYS = ("x", "r", "widths", "cuts", "joints")
+_OF_THE_KERNEL = ("beta", "gamma", "beta_y", "gamma_y")
 _TABLE_COLUMNS = ("x", "values")
 _SUFFIXES, _FLUXES = ("", "_y"), ("midpoint_flux", "edge_flux")  # for a line, and a rectangle
 
@@ -73,7 +75,10 @@ def unpack_system(artifact: Artifact, problem: AnyProblem, mesh: Mesh) -> System
 
 def problem_from(arguments: Header) -> AnyProblem:
     """From a task's spec, in which a key for the y axis makes it a `Problem2D`."""
-    given = {name: _decoded(value) for name, value in arguments.items()}
+    numbers = {name: arguments[name] for name in _OF_THE_KERNEL if name in arguments}
+    for name, value in (arguments.get("parameters") or {}).items():
+        numbers[name_in_formulas(name)] = value
+    given = {name: _decoded(name, value, numbers) for name, value in arguments.items()}
     if not any(twin in given for twin in TWINS):
         return Problem(**given)
     for twin, name in TWINS.items():
@@ -83,12 +88,14 @@ def problem_from(arguments: Header) -> AnyProblem:
     return Problem2D(**given)
 
 
-def _decoded(value: Any) -> Any:
+def _decoded(field: str, value: Any, numbers: dict[str, float]) -> Any:
     match value:
+        case {"function": str(name)}:
+            return own_coefficient(field, name, numbers)
         case {"table": Data(columns=columns), "kind": str(kind)}:
             return Table(columns["x"], columns["values"], kind=kind, axis=value.get("axis"))
         case {"outflow": bool(outflow), "inflow": inflow, "transfer": transfer}:
-            return Outflow() if outflow else Flux(_decoded(inflow), transfer)
+            return Outflow() if outflow else Flux(_decoded(field, inflow, numbers), transfer)
     return value
 
 

@@ -1,6 +1,6 @@
 """Estimates of a task's time and memory, from which jobs are sized."""
 
-from fracmg.linear.methods import MAX_ALONG_AN_AXIS, METHODS, peak_memory
+from fracmg.linear.methods import MAX_ALONG_AN_AXIS, method_for, peak_memory
 from fracmg.meshing.default import default_unknowns
 from fracmg.problem.equation import is_diffusion
 from fracmg.solving.accuracy import MOST_CELLS
@@ -33,7 +33,7 @@ def seconds(task: Task) -> float:
             )
         case "evolve":
             return _checked_seconds(task, n)
-        case "solve_auto" | "reference" if _is_planar(task) or _checks_itself(task):
+        case "solve_auto" | "solve_own" | "reference" if _is_planar(task) or _checks_itself(task):
             return _checked_seconds(task, n)
         case "q_search":
             each = _checked_seconds(task, n) if _checks_itself(task) else 2e-3 + 7e-6 * n
@@ -42,7 +42,7 @@ def seconds(task: Task) -> float:
             return len(task.spec["q"]) * (1e-3 + 4e-10 * n**3)
         case "solve_direct":
             return 2e-3 + 2e-8 * n**2 + 2e-11 * n**3
-        case "solve_pgmres" | "solve_pfcgs":
+        case "solve_pgmres" | "solve_pfcgs" | "solve_own":
             return 2e-2 + 4e-5 * n
     return 2e-3 + 4e-6 * n
 
@@ -83,7 +83,7 @@ def _is_refused(task: Task) -> bool:
     if "solver" not in spec or not spec["n"]:
         return False
     too_long = _is_planar(task) and max(spec["n"], spec["n_y"]) > MAX_ALONG_AN_AXIS
-    return too_long or _size(task, 1) > METHODS[spec["solver"]].max_unknowns
+    return too_long or _size(task, 1) > method_for(spec["solver"]).max_unknowns
 
 
 def _is_planar(task: Task) -> bool:
@@ -117,7 +117,7 @@ def _size(task: Task, growth: int) -> int:
     """The unknowns. For an accuracy, those of all levels of a problem with a few features."""
     if task.spec["n"]:
         return task.spec["n"] * (task.spec.get("n_y") or 1)
-    most = METHODS[task.spec.get("solver", "auto")].max_unknowns
+    most = method_for(task.spec.get("solver", "auto")).max_unknowns
     if not (accuracy := task.spec["accuracy"]):
         axes = 2 if _is_planar(task) else 1
         return min(growth * default_unknowns(axes, timed=_times(task) > 0) ** axes, most)

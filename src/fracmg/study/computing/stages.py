@@ -1,6 +1,7 @@
 """What each stage computes, from its task's spec and the artifacts that it needs."""
 
 import math
+import time
 from collections.abc import Callable
 from functools import partial
 
@@ -13,7 +14,8 @@ from fracmg.analysis.quantities import quantities, sampled
 from fracmg.analysis.spectra import asymmetry, eigenvalues, symbol_samples
 from fracmg.fitting.driver import fitted
 from fracmg.fitting.residuals import Residuals
-from fracmg.linear.methods import METHODS, Settings, require_room
+from fracmg.linear.methods import METHODS, Settings, Solver, require_room
+from fracmg.linear.own import OwnSolver
 from fracmg.meshing.default import default_mesh, too_coarse
 from fracmg.meshing.mesh import Mesh
 from fracmg.meshing.resolution import ample_cells
@@ -26,6 +28,9 @@ from fracmg.solving.evolution import Evolution, Result, snapshots_of
 from fracmg.solving.solution import Solution, meshes_of
 from fracmg.study.computing import codecs
 from fracmg.study.computing.artifacts import Artifact, Header
+from fracmg.study.own_code.files import functions_in
+from fracmg.study.own_code.running import numbers_taken, own_function
+from fracmg.support import checks
 from fracmg.support.arrays import Array
 
 _FINEST_SAMPLING = 4096
@@ -50,7 +55,21 @@ def _build_mesh(spec: Header, q: float) -> Mesh:
             return Mesh.two_sided(n, q, spec["q_right"] or q)
         case "composite":
             return Mesh.composite(spec["n1"], n - spec["n1"])
+        case "own":
+            return _own_mesh(spec, dict(spec["options"]) | ({} if math.isnan(q) else {"q": q}))
     return Mesh.from_nodes(spec["x"])
+
+
+def _own_mesh(spec: Header, options: Header) -> Mesh:
+    name, n = spec["function"], spec["n"]
+    made = own_function(name)(n, codecs.problem_from(spec["problem"]), **options)
+    with checks.blaming(f"mesh: {name} must return a Mesh, or its nodes"):
+        mesh = made if isinstance(made, Mesh) else Mesh.from_nodes(made)
+    if mesh.n != n:
+        raise ValueError(
+            f"mesh: for n = {n}, {name} must return {n + 2} nodes with both ends, not {mesh.n + 2}"
+        )
+    return mesh
 
 
 def _assemble(spec: Header, mesh: Artifact) -> Artifact:
@@ -61,26 +80,42 @@ def _assemble(spec: Header, mesh: Artifact) -> Artifact:
 
 def _solve(spec: Header, system: Artifact | None = None, **meshes: Artifact) -> Artifact:
     """From an assembled system if there is one; anything else is assembled on the way."""
+    start, settings = time.perf_counter(), _settings(spec)
     if system:
-        result, warning = _solve_system(spec, meshes["mesh"], system), system.facts["warning"]
+        result = _solve_system(spec, settings, meshes["mesh"], system)
+        warning = system.facts["warning"]
     else:
-        result, warning = _solve_whole(spec, meshes)
+        result, warning = _solve_whole(spec, settings, meshes)
     facts, arrays = codecs.pack_solution(result, spec["problem"])
+    if isinstance(own := settings.solver, OwnSolver):
+        facts["iterations"] = result.iterations or None  # scipy's solvers end with a status of 0
+        facts["seconds"] = time.perf_counter() - start - own.judging_seconds
     return Artifact(facts | {"warning": warning}, arrays)
 
 
-def _method(spec: Header) -> tuple[Array | None, Settings, Sizes]:
-    """The times, the solver's settings and the unknowns along each axis."""
+def _settings(spec: Header) -> Settings:
+    solver: Solver = spec["solver"]
+    if isinstance(given := spec["solver"], dict):
+        solver = OwnSolver(own_function(given["function"]), given["function"])
+    return Settings(solver, spec.get("quadrature", ""), spec["tolerance"], spec["max_iterations"])
+
+
+def _extent(spec: Header) -> tuple[Array | None, Sizes]:
+    """The times, and the unknowns along each axis."""
     times = spec["times"].columns["t"] if spec["times"] else None
-    settings = Settings(*(spec[name] for name in Settings._fields))
-    return times, settings, (spec["n"], spec["n_y"]) if spec["n_y"] else spec["n"]
+    return times, (spec["n"], spec["n_y"]) if spec["n_y"] else spec["n"]
 
 
 def _fit(spec: Header) -> Artifact:
     """The solution with the fitted problem. If the fit did not converge, it has the fit's cause."""
-    start, (times, settings, n) = spec["problem"], _method(spec)
+    start, (times, n) = spec["problem"], _extent(spec)
+    for name in functions_in(start):
+        if taken := numbers_taken(name, spec["free"]):
+            raise ValueError(
+                f"fit: {name} takes {taken[0]}, but a fit can vary it only in formulas"
+            )
     asked = spec["observations"], spec["free"], spec["residuals"]
-    fit = fitted(codecs.problem_from(start), *asked, settings, n, spec["accuracy"], times)
+    fit = fitted(codecs.problem_from(start), *asked, _settings(spec), n, spec["accuracy"], times)
     parameters = {name: fit.values.get(name, old) for name, old in start["parameters"].items()}
     fields = {name: value for name, value in fit.values.items() if name not in parameters}
     facts, arrays = codecs.pack_solution(fit.solution, start | fields | {"parameters": parameters})
@@ -91,8 +126,10 @@ def _fit(spec: Header) -> Artifact:
     return Artifact(facts, arrays)
 
 
-def _solve_whole(spec: Header, meshes: dict[str, Artifact]) -> tuple[Result, str]:
-    problem, (times, settings, n) = codecs.problem_from(spec["problem"]), _method(spec)
+def _solve_whole(
+    spec: Header, settings: Settings, meshes: dict[str, Artifact]
+) -> tuple[Result, str]:
+    problem, (times, n) = codecs.problem_from(spec["problem"]), _extent(spec)
     if not meshes:
         return computed(problem, times, settings, n, accuracy=spec["accuracy"])
     chosen = [
@@ -113,12 +150,11 @@ def _solve_whole(spec: Header, meshes: dict[str, Artifact]) -> tuple[Result, str
     )
 
 
-def _solve_system(spec: Header, mesh: Artifact, system: Artifact) -> Result:
+def _solve_system(spec: Header, settings: Settings, mesh: Artifact, system: Artifact) -> Result:
     unpacked = codecs.unpack_system(
         system, codecs.problem_from(spec["problem"]), codecs.unpack_mesh(mesh)
     )
-    require_room(unpacked.equation, spec["solver"], [spec["n"]], ASSEMBLY_BYTES * spec["n"])
-    settings = Settings(spec["solver"], "", spec["tolerance"], spec["max_iterations"])
+    require_room(unpacked.equation, settings.solver, [spec["n"]], ASSEMBLY_BYTES * spec["n"])
     return steady_solution(unpacked, settings)
 
 
@@ -190,7 +226,7 @@ COMPUTE: dict[str, Callable[..., Artifact]] = {
     "q_search": _q_search,
     "mesh": _mesh,
     "assemble": _assemble,
-    **{f"solve_{solver}": _solve for solver in METHODS},
+    **{f"solve_{solver}": _solve for solver in (*METHODS, "own")},
     "evolve": _solve,
     "errors": _errors,
     "quantities": _quantities,

@@ -14,8 +14,10 @@ from fracmg.meshing.default import default_unknowns
 from fracmg.meshing.mesh import capped_grading, grading_for
 from fracmg.study.computing.artifacts import Header
 from fracmg.study.computing.fingerprint import digest, fingerprint
+from fracmg.study.own_code.files import functions_in
 from fracmg.study.reading.definition import Study
 from fracmg.study.reading.fields import (
+    FIELDS,
     Case,
     Reach,
     is_plain,
@@ -24,6 +26,7 @@ from fracmg.study.reading.fields import (
     with_values_as_numbers,
 )
 from fracmg.study.reading.freed import start_of
+from fracmg.study.reading.kinds import is_own
 from fracmg.study.reading.spectra_spec import Grid
 
 
@@ -40,7 +43,7 @@ STAGES = {
     "q_search": Stage("searches", "analysis"),
     "mesh": Stage("meshes", "meshing"),
     "assemble": Stage("systems", "operators"),
-    **{f"solve_{solver}": Stage("solutions", "solving") for solver in METHODS},
+    **{f"solve_{solver}": Stage("solutions", "solving") for solver in (*METHODS, "own")},
     "evolve": Stage("solutions", "solving"),
     "errors": Stage("errors", "analysis"),
     "quantities": Stage("quantities", "fitting"),
@@ -59,6 +62,11 @@ class Task:
     def path(self) -> str:
         """Of its artifact, within the cache."""
         return f"{STAGES[self.stage].folder}/{self.key[:2]}/{self.key}.npz"
+
+    @property
+    def functions(self) -> list[str]:
+        """The names of the user's own functions that it calls."""
+        return self.spec.get("functions", [])
 
 
 def describe(tasks: list[Task]) -> str:
@@ -111,7 +119,7 @@ class TaskGraph:
 
     def __init__(self, study: Study) -> None:
         self.tasks: dict[str, Task] = {}
-        self._times = study.questions.solved_times()
+        self._times, self._code = study.questions.solved_times(), study.code
         self.cases = [self._add_case(case, study) for case in study.cases]
         self.spectra = {
             kind: self._add_spectra(kind, grids) for kind, grids in study.spectra.items()
@@ -120,6 +128,12 @@ class TaskGraph:
     def _add(self, stage: str, spec: Header, **maybe_needs: Task | None) -> Task:
         needs = {name: task for name, task in maybe_needs.items() if task}
         inputs = {name: task.key for name, task in needs.items()}
+        if self._code:
+            # A solution is measured with the coefficients of its problem.
+            measured = needs["solution"].spec["problem"] if "solution" in needs else {}
+            if names := sorted({*functions_in(spec), *functions_in(measured)}):
+                keys = [self._code[name.partition(".")[0]].key for name in names]
+                spec = spec | {"functions": names, "code": keys}
         key = digest(stage, fingerprint(STAGES[stage].layer), spec, inputs)
         return self.tasks.setdefault(key, Task(key, stage, spec, needs))
 
@@ -159,14 +173,18 @@ class TaskGraph:
             "observations": study.questions.observations,
             "residuals": study.questions.residuals,
             "times": self._times,
-            **{name: case[name] for name in (*_SIZES, *Settings._fields)},
+            **{
+                name: FIELDS[name].kind.argument(case[name])
+                for name in (*_SIZES, *Settings._fields)
+            },
         }
         return self._add("fit", spec)
 
     def _add_solve(self, case: Case, reference: Task | None) -> CaseTasks:
         problem, n, mesh_spec = problem_of(case, Reach.SOLUTION), case["n"], case["mesh"]
         assembly, solving = method_of(case, Reach.SYSTEM), method_of(case, Reach.SOLUTION)
-        stage = "evolve" if self._times else f"solve_{case['solver']}"
+        solver = "own" if is_own(case["solver"]) else case["solver"]
+        stage = "evolve" if self._times else f"solve_{solver}"
         # On one mesh, all solvers and boundary values of pure diffusion share its assembly.
         is_staged = is_plain(case, bool(self._times)) and not case["accuracy"]
         search = mesh = mesh_y = None
@@ -209,7 +227,10 @@ def _mesh_recipe(case: Case, axis: str = "") -> Header:
         recipe["n1"] = mesh.refined_nodes(n)
     elif mesh.kind == "nodes":
         recipe["x"] = mesh.x
-    elif mesh.q is not None:
+    elif is_own(mesh.kind):
+        recipe |= {"kind": "own", "function": mesh.kind, "options": mesh.options}
+        recipe["problem"] = problem_of(case, Reach.ERRORS)
+    if mesh.q is not None:
         recipe |= {"eps": mesh.eps, "q_right": mesh.q_right}
         if mesh.q != "opt":
             q = grading_for(case[f"beta{axis}"]) if isinstance(mesh.q, str) else mesh.q

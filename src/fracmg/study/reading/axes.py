@@ -15,7 +15,7 @@ Schema = dict[str, Any]
 
 MAX_CASES = 100_000
 
-_NO_RANGE = {"kind", "table", "inflow", "transfer"}
+_NO_RANGE = {"kind", "table", "function", "inflow", "transfer"}
 _SLACK = Decimal("1e-9")  # of a range, by which its steps may miss its end
 # As text, a number is a constant formula, which holds a digit, π or e.
 NUMBER_SCHEMA = {"type": ["number", "string"], "pattern": r"\d|[pP][iI]|π|\b[eE]\b"}

@@ -15,12 +15,14 @@ from fracmg.coefficients.table import KINDS, Table, require_cover
 from fracmg.files.entries import Entry, StudyError, normal_key
 from fracmg.files.measured import read_coefficient
 from fracmg.files.text import Reader, source_name
-from fracmg.linear.methods import METHODS
+from fracmg.linear.methods import method_for
 from fracmg.meshing.default import default_unknowns
 from fracmg.solving.time.run import TIME_TOLERANCE
+from fracmg.study.own_code.files import Code, file_of
 from fracmg.study.reading.axes import require_few
 from fracmg.study.reading.fields import EDGES, FIELDS, TWINS, YIELDING, Case, is_plain
-from fracmg.study.reading.kinds import FluxEnd, Term, number, table_of
+from fracmg.study.reading.kinds import FluxEnd, Term, function_of, is_own, number, table_of
+from fracmg.study.reading.mesh_spec import MeshSpec
 from fracmg.study.reading.outcomes import is_outcome
 from fracmg.support import checks
 
@@ -42,10 +44,12 @@ class Group(NamedTuple):
 class AxisReader:
     """Reads the fields and parameters of one study, and each of its tables once."""
 
-    def __init__(self, read_file: Reader) -> None:
+    def __init__(self, read_file: Reader, code: Code) -> None:
         self.spellings: dict[str, str] = {}  # of the parameters
         self.used: set[str] = set()  # the names in the formulas so far
         self.given: set[str] = set()  # the fields so far
+        self.functions: dict[str, str] = {}  # the own ones so far, each with its field
+        self._code = code
         self._table = cache(
             lambda name, file, sheet, column, along: read_coefficient(
                 name, read_file(file, sheet), source_name(file, sheet), column, along
@@ -58,6 +62,9 @@ class AxisReader:
         for key, values in axes.items():
             with entries[key].blamed():
                 values[:] = [self._completed(key, v) if isinstance(v, Term) else v for v in values]
+                for name in filter(is_own, (_named_by(key, value) for value in values)):
+                    file_of(name, self._code)
+                    self.functions[name] = key
         return axes
 
     def parameters(self, entries: dict[str, Entry]) -> Axes:
@@ -137,6 +144,13 @@ class AxisReader:
         )
 
 
+def _named_by(key: str, value: object) -> str:
+    """The part of a field's value that may be the name of an own function."""
+    if isinstance(value, Term):
+        return function_of(value)
+    return value.kind if isinstance(value, MeshSpec) else str(value) * (key == "solver")
+
+
 def _along(name: str) -> str:
     """What a table of this field runs over, unless it says otherwise."""
     return "t" if name in EDGES else "x"
@@ -181,6 +195,8 @@ def _require_fitting_keys(group: Group, dimensions: int, timed: bool) -> None:
             raise group.where.fault(f"{key} needs `dimensions: 2`")
         if key in ("domain", "domain_y") and not timed and np.isinf(values).any():
             raise group.where.fault(f"{key}: an infinite end needs times, as in `times: [1, 2]`")
+        if key == "solver" and timed and any(map(is_own, values)):
+            raise group.where.fault("solver: an own solver is only for steady problems, not times")
         if key == "initial" and not timed:
             raise group.where.fault("initial needs times, as in `times: [1, 2]`")
         if (
@@ -256,6 +272,6 @@ def _completed(case: Case, timed: bool, fitted: bool) -> Case:
                 "give {kind: nodes, x: [...]}, whose ends say where the domain is cut"
             )
         case[f"n{axis}"] = n or mesh.n or default_unknowns(case["dimensions"], timed=timed)
-    default = TIME_TOLERANCE[planar] if timed else METHODS[case["solver"]].tolerance
+    default = TIME_TOLERANCE[planar] if timed else method_for(case["solver"]).tolerance
     case["tolerance"] = case["tolerance"] or default
     return case

@@ -1,17 +1,20 @@
 """Reading a study file into a `Study`: its cases, what it asks of them, and its settings."""
 
+import ast
 import re
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from fracmg.coefficients.formula import RESERVED
+from fracmg.coefficients.formula import RESERVED, name_in_formulas
 from fracmg.files.entries import Entry, normal_key
 from fracmg.files.readings import OPTIONS
 from fracmg.files.text import Reader, read_text, reader_in, source_name
 from fracmg.files.yaml_file import parse_yaml
 from fracmg.fitting.residuals import KINDS
 from fracmg.locations import CONFIG, STUDIES
+from fracmg.study.own_code.files import Code, file_of
 from fracmg.study.reading.axes import NUMBER_SCHEMA, Schema, axis_schema, require_few
 from fracmg.study.reading.case_table import read_cases, require_note, warn_of_idle_notes
 from fracmg.study.reading.cases import AxisReader, Group, count_cases, expand, require_sound_tables
@@ -110,34 +113,55 @@ class Study:
     estimate_errors: bool
     allow_unconverged: bool
     files: dict[str, str]  # the text of the study file, then of its tables, by name
+    code: Code  # the files of own code that it uses
+    origin: str  # the absolute path of its file, or the name of a shipped study
 
     def substance(self) -> str:
         """All that the results depend on, as text; the title and comments are not part of it."""
         asked = self.estimate_errors, self.questions, self.freed
-        return repr([self.cases, *asked, sorted(self.given), self.notes])
+        keys = sorted(file.key for file in self.code.values())
+        return repr([self.cases, *asked, sorted(self.given), self.notes, *keys])
 
 
-def load_study(location: str | Path) -> Study:
+def study_file(location: str | Path) -> Path:
     """`location` is a file, or the name of a shipped study."""
-    path = Path(location)
-    if str(location) in STUDIES and not path.is_file():
-        path = CONFIG / f"{location}.yaml"
-    study = _parse(path.name, read_text(path, MAX_STUDY_BYTES), reader_in(path.parent))
+    is_shipped = str(location) in STUDIES and not Path(location).is_file()
+    return CONFIG / f"{location}.yaml" if is_shipped else Path(location)
+
+
+def study_name(path: Path) -> str:
+    """The name alone, without reading any table; the file's stem if it cannot be read yet."""
+    try:
+        root = parse_yaml(read_text(path, MAX_STUDY_BYTES), path.name)
+        return folder_name(root.mapping("the study", KEYS)["name"])
+    except (ValueError, KeyError):
+        return path.stem
+
+
+def load_study(
+    location: str | Path, code: Code | None = None, await_file: Callable[[Path], None] | None = None
+) -> Study:
+    """`code` is what the study may name. `await_file` gets each file before it is read."""
+    path, wait = study_file(location), await_file or (lambda _: None)
+    wait(path)
+    text = read_text(path, MAX_STUDY_BYTES)
+    study = _parse(path.name, text, reader_in(path.parent, wait), code or {})
     with Entry("", path.name).blamed():  # a stored study is not held to these limits
         require_sizes(study.cases, bool(study.questions.times))
     if warning := unresolved_layer(
         max((max(case["beta"], case["beta_y"] or 0) for case in study.cases), default=0)
     ):
         warnings.warn(warning, stacklevel=2)
-    return study
+    return replace(study, origin=str(path.absolute() if path == Path(location) else location))
 
 
-def restore_study(files: dict[str, str]) -> Study:
+def restore_study(files: dict[str, str], code: Code | None = None) -> Study:
     """The study with these `Study.files`, whatever has happened to them on disk since."""
-    return _parse(*next(iter(files.items())), lambda file, sheet: files[source_name(file, sheet)])
+    source, text = next(iter(files.items()))
+    return _parse(source, text, lambda file, sheet: files[source_name(file, sheet)], code or {})
 
 
-def _parse(source: str, text: str, read_table: Reader) -> Study:
+def _parse(source: str, text: str, read_table: Reader, code: Code) -> Study:
     root, files = parse_yaml(text, source), {source: text}
 
     def read_file(file: str, sheet: str) -> str:
@@ -150,8 +174,8 @@ def _parse(source: str, text: str, read_table: Reader) -> Study:
             home = "problem or sweep" if field in PROBLEM_KEYS else "sweep"
             raise entry.fault(f"{key} belongs under {home}, as in sweep: {{{field}: ...}}")
     parts = root.mapping("the study", KEYS)
-    name = _folder_name(parts.get("name", Entry(Path(source).stem, source)))
-    reader = AxisReader(read_file)
+    name = folder_name(parts.get("name", Entry(Path(source).stem, source)))
+    reader = AxisReader(read_file, code)
     dimensions = (
         int(parts["dimensions"].word("dimensions", ("1", "2"))) if "dimensions" in parts else 1
     )
@@ -177,6 +201,8 @@ def _parse(source: str, text: str, read_table: Reader) -> Study:
             raise parts["fit"].fault(
                 f"fit: its column {column} has the name of another; rename that"
             )
+    _warn_of_unknown_arguments(reader, code)
+    stems = {name.partition(".")[0] for name in reader.functions}
     return Study(
         name=name,
         title=parts["title"].text("title") if "title" in parts else name,
@@ -190,8 +216,25 @@ def _parse(source: str, text: str, read_table: Reader) -> Study:
         spectra=parse_spectra(parts["spectra"]) if "spectra" in parts else {},
         layout=parts["layout"].word("layout", LAYOUTS) if "layout" in parts else "sweep",
         files=files,
+        origin=source,
+        code={stem: file for stem, file in code.items() if stem in stems},
         **{key: parts[key].flag(key) if key in parts else value for key, value in _FLAGS.items()},
     )
+
+
+def _warn_of_unknown_arguments(reader: AxisReader, code: Code) -> None:
+    """A coefficient's second argument gets a coordinate, even if a parameter was meant."""
+    known = {*RESERVED, *reader.spellings}
+    for name, key in reader.functions.items():
+        file, function = file_of(name, code), name.partition(".")[2]
+        if key in PROBLEM_KEYS and isinstance(node := file.statement(function), ast.FunctionDef):
+            required = node.args.args[: len(node.args.args) - len(node.args.defaults)]
+            for argument in (a.arg for a in required[1:] if name_in_formulas(a.arg) not in known):
+                warnings.warn(
+                    f"{file.place(function)}: {argument} is no parameter of the study, so {name} "
+                    "gets a coordinate for it: r on a line, and y on a rectangle",
+                    stacklevel=2,
+                )
 
 
 def _groups(
@@ -244,7 +287,7 @@ def _rows(
     return groups, notes
 
 
-def _folder_name(entry: Entry) -> str:
+def folder_name(entry: Entry) -> str:
     name = entry.text("name")
     if not _FOLDER_NAME.fullmatch(name) or len(name.encode()) > 200:
         raise entry.fault(

@@ -16,7 +16,7 @@ from fracmg.operators.load import QUADRATURES
 from fracmg.problem.equation import is_diffusion
 from fracmg.problem.problems import PER_AXIS, SIDES, TRANSPORT
 from fracmg.study.reading import kinds
-from fracmg.study.reading.kinds import COEFFICIENT, Kind, Term, count, number, word
+from fracmg.study.reading.kinds import COEFFICIENT, Kind, Term, count, function_of, number, word
 from fracmg.study.reading.mesh_spec import MESH, MeshSpec
 from fracmg.support import checks
 from fracmg.support.limits import MAX_UNKNOWNS
@@ -78,7 +78,9 @@ FIELDS = {
         Reach.MESH,
         "the absolute error wanted, in place of n and mesh",
     ),
-    "solver": _method(word(METHODS), "auto", Reach.SOLUTION, "the solver of the linear system"),
+    "solver": _method(
+        kinds.word_or_function(METHODS), "auto", Reach.SOLUTION, "the solver of the linear system"
+    ),
     "quadrature": _method(word(QUADRATURES), "gauss", Reach.SYSTEM, "how the source is integrated"),
     "tolerance": _method(_FRACTION, None, Reach.SOLUTION, "the solver's; each has its own default"),
     "max_iterations": _method(count(), MAX_ITERATIONS, Reach.SOLUTION, "where the solver gives up"),
@@ -165,9 +167,11 @@ def problem_of(case: Case, reach: Reach) -> dict[str, Any]:
         if FIELDS[name].reach <= reach and case["dimensions"] in FIELDS[name].dimensions
     ]
     used = {used for name in names if isinstance(case[name], Term) for used in case[name].names}
+    given = {name_in_formulas(name): value for name, value in case["parameters"].items()}
+    if any(isinstance(case[name], Term) and function_of(case[name]) for name in names):
+        used |= {*given, "gamma", *["gamma_y"] * (case["dimensions"] == 2)}  # it may take any
     names += used.intersection(PROBLEM_KEYS).difference(YIELDING)
     problem = {name: FIELDS[name].kind.argument(case[name]) for name in names}
-    given = {name_in_formulas(name): value for name, value in case["parameters"].items()}
     return problem | {"parameters": {name: given[name] for name in used if name in given}}
 
 

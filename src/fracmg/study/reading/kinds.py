@@ -11,11 +11,14 @@ from fracmg.coefficients.formula import parse_formula
 from fracmg.coefficients.table import KINDS, TABLE_AXES
 from fracmg.files.entries import Entry, Value, infinity
 from fracmg.files.measured import Data
+from fracmg.study.own_code.files import OWN_NAME
 from fracmg.study.reading.axes import NUMBER_SCHEMA, Schema, axis, axis_schema
 from fracmg.support import checks
 from fracmg.support.limits import require_size
 
 _TABLE_KEYS, _FLUX_KEYS = ("table", "kind", "column", "axis", "sheet"), ("inflow", "transfer")
+_TERM_KEYS = (*_TABLE_KEYS, "function")
+OWN_SCHEMA = {"type": "string", "pattern": f"^{OWN_NAME.pattern}$"}
 _TABLE_WORDS = {"kind": KINDS, "axis": TABLE_AXES}
 
 
@@ -48,7 +51,7 @@ class Kind(Generic[Value]):
 class Term:
     """A coefficient or an end. Two spellings of it compare equal, but each shows as written."""
 
-    value: "float | str | TableFile | FluxEnd"
+    value: "float | str | TableFile | OwnFunction | FluxEnd"
     shown: float | str = field(compare=False)
     names: tuple[str, ...] = ()  # of the variables in its formula
     place: str = field(default="", compare=False, repr=False)
@@ -64,8 +67,12 @@ class TableFile(NamedTuple):
     is_layered: bool = False  # then it ends with its last row, though it has steps
 
 
+class OwnFunction(NamedTuple):
+    name: str  # as in mine.load
+
+
 class FluxEnd(NamedTuple):
-    inflow: float | str | TableFile = 0.0
+    inflow: float | str | TableFile | OwnFunction = 0.0
     transfer: float | str = 0.0
     outflow: bool = False
 
@@ -74,6 +81,17 @@ def table_of(term: Term) -> TableFile | None:
     """The table that the term is, or that its inflow is."""
     value = term.value.inflow if isinstance(term.value, FluxEnd) else term.value
     return value if isinstance(value, TableFile) else None
+
+
+def function_of(term: Term) -> str:
+    """The name of the own function that the term is, or that its inflow is; else nothing."""
+    value = term.value.inflow if isinstance(term.value, FluxEnd) else term.value
+    return value.name if isinstance(value, OwnFunction) else ""
+
+
+def is_own(text: object) -> bool:
+    """Whether it names a user's function, as mine.ilu does."""
+    return isinstance(text, str) and bool(OWN_NAME.fullmatch(text))
 
 
 def typed_number(text: str) -> float:
@@ -120,6 +138,21 @@ def word(known: Collection[str]) -> Kind[str]:
     )
 
 
+def word_or_function(known: Collection[str]) -> Kind[str]:
+    """One of the `known` words, or the name of an own function."""
+    words = word(known)
+
+    def parse(name: str, entry: Entry) -> str:
+        return entry.text(name) if is_own(entry.value) else entry.word(name, known)
+
+    return replace(
+        words,
+        values=_each(parse),
+        schema={"anyOf": [words.schema, OWN_SCHEMA]},
+        argument=lambda text: {"function": text} if is_own(text) else text,
+    )
+
+
 def unknowns(name: str, entry: Entry) -> int:
     n = entry.whole(name)
     with entry.blamed():
@@ -131,6 +164,10 @@ def _term(name: str, entry: Entry) -> Term:
     if entry.is_number():
         value = entry.number(name, checks.real)
         return Term(value, value)
+    if isinstance(entry.value, dict) and "function" in entry.mapping(name, _TERM_KEYS):
+        if not is_own(function := entry.mapping(name, ["function"])["function"].text("function")):
+            raise entry.fault(f"{name}: write the function as mine.load, for load in mine.py")
+        return Term(OwnFunction(function), flow_text({"function": function}), place=entry.place)
     if isinstance(entry.value, dict):
         parts = entry.mapping(name, _TABLE_KEYS, required=["table"])
         given = {
@@ -146,7 +183,11 @@ def _term(name: str, entry: Entry) -> Term:
         )
         return Term(table, flow_text(given), place=entry.place)
     with entry.blamed():
-        formula = parse_formula(name, entry.text(name), known=None)
+        try:
+            formula = parse_formula(name, entry.text(name), known=None)
+        except ValueError as error:
+            hint = f"; for your own code write {{function: {entry.value}}}" * is_own(entry.value)
+            raise type(error)(f"{error}{hint}") from None
     return Term(formula.text, entry.text(name), tuple(sorted(formula.names)), entry.place)
 
 
@@ -155,7 +196,7 @@ def _condition(name: str, entry: Entry) -> Term:
     if not isinstance(entry.value, dict):
         is_outflow = entry.text(name).lower() == "outflow"
         return Term(FluxEnd(outflow=True), "outflow") if is_outflow else _term(name, entry)
-    if "table" in entry.mapping(name, (*_FLUX_KEYS, *_TABLE_KEYS)):
+    if {"table", "function"} & set(entry.mapping(name, (*_FLUX_KEYS, *_TERM_KEYS))):
         return _term(name, entry)
     parts = entry.mapping(name, _FLUX_KEYS)
     if "transfer" in parts:
@@ -164,7 +205,7 @@ def _condition(name: str, entry: Entry) -> Term:
     names = sorted({used for term in terms.values() for used in term.names})
     values: dict[str, Any] = {key: term.value for key, term in terms.items()}
     shown = {
-        key: yaml.safe_load(str(term.shown)) if table_of(term) else term.shown
+        key: yaml.safe_load(str(term.shown)) if table_of(term) or function_of(term) else term.shown
         for key, term in terms.items()
     }
     return Term(FluxEnd(**values), flow_text(shown), tuple(names), entry.place)
@@ -176,11 +217,13 @@ def _end(name: str, entry: Entry) -> float | Term:
     return entry.number(name, checks.real) if is_constant else term
 
 
-def _plain(value: Term | FluxEnd | TableFile | float | str | None) -> object:
+def _plain(value: Term | FluxEnd | TableFile | OwnFunction | float | str | None) -> object:
     if isinstance(value, Term):
         return _plain(value.value)
     if isinstance(value, FluxEnd):
         return value._asdict() | {"inflow": _plain(value.inflow)}
+    if isinstance(value, OwnFunction):
+        return {"function": value.name}
     if isinstance(value, TableFile):
         return {"table": value.data, "kind": value.kind} | (
             {"axis": value.axis} if value.axis else {}
@@ -219,6 +262,12 @@ _TABLE_SCHEMA = {
     "required": ["table"],
     "additionalProperties": False,
 }
+_FUNCTION_SCHEMA = {
+    "type": "object",
+    "properties": {"function": OWN_SCHEMA},
+    "required": ["function"],
+    "additionalProperties": False,
+}
 PLACES = Kind(
     lambda name, entry: [
         (entry if isinstance(entry.value, list) else entry._replace(value=[entry])).numbers(name)
@@ -234,7 +283,7 @@ TEXT = Kind(_each(lambda name, entry: entry.text(name)), "str", TEXT_SCHEMA)
 COEFFICIENT = Kind(
     _each(_term),
     "str",
-    {"anyOf": [_FORMULA_SCHEMA, _TABLE_SCHEMA]},
+    {"anyOf": [_FORMULA_SCHEMA, _TABLE_SCHEMA, _FUNCTION_SCHEMA]},
     show=lambda term: shown_number(term.shown),
     argument=_plain,
     flag={},
@@ -243,7 +292,7 @@ COEFFICIENT = Kind(
 OPTIONAL_COEFFICIENT = Kind(
     _each(lambda name, entry: _term(name, entry) if entry.value else None),
     "str",
-    {"anyOf": [{"type": ["number", "string", "null"]}, _TABLE_SCHEMA]},
+    {"anyOf": [{"type": ["number", "string", "null"]}, _TABLE_SCHEMA, _FUNCTION_SCHEMA]},
     show=lambda term: COEFFICIENT.show(term) if term else "",
     argument=_plain,
     flag={},
@@ -253,6 +302,7 @@ _CONDITION_SCHEMA = {
     "anyOf": [
         _FORMULA_SCHEMA,
         _TABLE_SCHEMA,
+        _FUNCTION_SCHEMA,
         {
             "type": "object",
             "properties": {"inflow": COEFFICIENT.schema, "transfer": _FORMULA_SCHEMA},

@@ -9,10 +9,10 @@ import zlib
 from itertools import product
 from typing import NamedTuple
 
-from fracmg.files.entries import Entry
+from fracmg.files.entries import Entry, normal_key
 from fracmg.meshing.mesh import Mesh, checked_eps
 from fracmg.study.reading.axes import NUMBER_SCHEMA, Schema, axis, axis_schema, require_few
-from fracmg.study.reading.kinds import TEXT_SCHEMA, Kind, flow_text
+from fracmg.study.reading.kinds import OWN_SCHEMA, TEXT_SCHEMA, Kind, flow_text, is_own
 from fracmg.support import checks
 
 _KEYS = {
@@ -24,12 +24,17 @@ _KEYS = {
     "nodes": ("x",),
 }
 _EVERY_KEY = dict.fromkeys(["kind", "name", *(key for keys in _KEYS.values() for key in keys)])
+_OWN_KEYS = ("name", "q", "search")
+_FORMULA = re.compile(r"(pi|[-+(]*[\d.])([\d.+\-*/^() ]|pi)*")  # of numbers alone, as 1/3 is
 _REFINEMENTS = {"sqrt": math.isqrt, "log2": lambda n: n.bit_length() - 1}
 _DEFAULT_SEARCH = tuple(k / 10 for k in range(10, 91))
 
 
+Option = bool | int | float | str | tuple["Option", ...]
+
+
 class MeshSpec(NamedTuple):
-    kind: str = "auto"
+    kind: str = "auto"  # or the name of an own function
     name: str = ""
     q: float | str | None = None  # a number, "beta" or "opt"
     q_right: float | None = None  # if it differs from q
@@ -40,6 +45,7 @@ class MeshSpec(NamedTuple):
     offset: int = 0
     n: int | None = None  # if the recipe fixes it
     x: tuple[float, ...] = ()
+    options: tuple[tuple[str, Option], ...] = ()  # of an own function, besides q
 
     def refined_nodes(self, n: int) -> int:
         return (
@@ -58,6 +64,7 @@ class MeshSpec(NamedTuple):
             "n1": self.n1,
             "offset": self.offset or None,
             "x": f"#{zlib.crc32(repr(self.x).encode()):08x}" if self.x else None,
+            **dict(self.options),
         }
         if self.search not in ((), _DEFAULT_SEARCH):
             shown["search"] = f"{len(self.search)} from {self.search[0]:g} to {self.search[-1]:g}"
@@ -70,7 +77,8 @@ class MeshSpec(NamedTuple):
 
     def recipe(self) -> str:
         """The whole recipe as YAML, or nothing if `describe` already says all of it."""
-        if not (self.name or self.x or self.search not in ((), _DEFAULT_SEARCH)):
+        has_text = any(not isinstance(value, int | float) for _, value in self.options)
+        if not (self.name or self.x or has_text or self.search not in ((), _DEFAULT_SEARCH)):
             return ""
         parts = {
             key: value
@@ -80,6 +88,8 @@ class MeshSpec(NamedTuple):
         if "q_right" in parts:
             parts["q_left"] = parts.pop("q")
         parts.pop("n", None)
+        for key, value in parts.pop("options", ()):
+            parts[key] = [value] if isinstance(value, tuple) else value  # or it would be swept
         return flow_text({"kind": self.kind} | parts)
 
 
@@ -98,6 +108,10 @@ def _meshes(name: str, entry: Entry) -> list[MeshSpec]:
 def _variants(entry: Entry) -> list[MeshSpec]:
     if isinstance(entry.value, str):
         entry = _described(entry, entry.value)
+    if isinstance(entry.value, dict) and any(
+        normal_key(key) == "kind" and is_own(part.value) for key, part in entry.value.items()
+    ):
+        return _own(entry, entry.value)
     kind = entry.mapping("a mesh", _EVERY_KEY, ["kind"])["kind"].word("mesh kind", _KEYS)
     parts = entry.mapping(f"a {kind} mesh", ("kind", "name", *_KEYS[kind]))
     spec = MeshSpec(kind, parts["name"].text("name") if "name" in parts else "")
@@ -135,11 +149,53 @@ def _graded(spec: MeshSpec, entry: Entry, parts: dict[str, Entry]) -> list[MeshS
         return [
             spec._replace(q=a, q_right=None if a == b else b) for a, b in product(lefts, rights)
         ]
+    return _with_gradings(spec, parts, "beta")
+
+
+def _with_gradings(spec: MeshSpec, parts: dict[str, Entry], default: str | None) -> list[MeshSpec]:
     search = _DEFAULT_SEARCH
     if "search" in parts:
         search = tuple(sorted(_gradings("search", parts["search"])))
-    gradings = axis("q", parts["q"], _grading_or_rule) if "q" in parts else ["beta"]
+    gradings = axis("q", parts["q"], _grading_or_rule) if "q" in parts else [default]
     return [spec._replace(q=q, search=search if q == "opt" else ()) for q in gradings]
+
+
+def _own(entry: Entry, given: dict[str, Entry]) -> list[MeshSpec]:
+    """The mesh of a user's function. Any key that is not ours is an argument of it, as spelt."""
+    ours = {
+        key: part for key, part in given.items() if normal_key(key) == "kind" or key in _OWN_KEYS
+    }
+    parts = entry._replace(value=ours).mapping("a mesh", ("kind", *_OWN_KEYS))
+    axes = {key: axis(key, part, _option) for key, part in given.items() if key not in ours}
+    for key in axes:
+        if not key.isidentifier() or key in ("n", "problem"):
+            raise given[key].fault(
+                f"{key!r} cannot be an option: the function gets n and problem first, "
+                "and each option by its name"
+            )
+    require_few(entry, math.prod(map(len, axes.values())))
+    name, specs = parts["name"].text("name") if "name" in parts else "", []
+    for values in product(*axes.values()):
+        options = tuple(sorted(zip(axes, values, strict=True)))
+        swept = [f"{key}={value}" for key, value in options if len(axes[key]) > 1]
+        spec = MeshSpec(
+            parts["kind"].text("kind"), name and " ".join([name, *swept]), options=options
+        )
+        specs += _with_gradings(spec, parts, None)
+    return specs
+
+
+def _option(entry: Entry) -> Option:
+    """As Python would have it. A whole number is an int, so that it can count or index."""
+    if isinstance(entry.value, list):
+        return tuple(map(_option, entry.value))
+    text = entry.text("an option")
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    if not (entry.is_number() or _FORMULA.fullmatch(text)):
+        return text
+    value = entry.number("an option", checks.real)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
 def _gradings(name: str, entry: Entry) -> list[float]:
@@ -203,6 +259,8 @@ MESH = Kind(
             {"enum": [kind for kind in _KEYS if kind != "nodes"]},
             {"type": "string", "pattern": r"\S\s+\w+="},  # with details, as the results give them
             *map(_kind_schema, _KEYS),
+            OWN_SCHEMA,
+            {"type": "object", "properties": {"kind": OWN_SCHEMA}, "required": ["kind"]},
         ]
     },
     show=MeshSpec.describe,

@@ -18,6 +18,7 @@ from fracmg.study.computing.artifacts import (
 from fracmg.study.computing.cache import CACHE, mark_failed
 from fracmg.study.computing.scratch import cache_users, forget_users, take_over
 from fracmg.study.computing.tasks import STAGES, TaskGraph
+from fracmg.study.own_code.files import stored_code
 from fracmg.study.reading.definition import restore_study
 from fracmg.study.results.stored import PROVENANCE
 
@@ -113,7 +114,8 @@ def _wanted_keys(out: Path) -> set[str]:
             try:
                 provenance = json.loads(content)
                 require_known_format(file, provenance)
-                keys.update(TaskGraph(restore_study(provenance["files"])).tasks)
+                code = stored_code(provenance.get("code", {}))
+                keys.update(TaskGraph(restore_study(provenance["files"], code)).tasks)
             except (ValueError, KeyError) as error:
                 raise ValueError(f"cannot tell what the study in {file} needs: {error}") from None
     while named:

@@ -11,7 +11,7 @@ from fracmg.study.results.stored import PAGE, RESULTS, result_rows
 _CAUSES_SHOWN = 3
 
 
-def summarise_run(study: Study, out: Path) -> bool:
+def summarise_run(study: Study, out: Path, *, has_report: bool = True) -> bool:
     """Print how the cases ended and where the report is; true if the study counts as a success."""
     rows = list(result_rows(out / study.name))
     ended = Counter((row["status"], row["cause"]) for row in rows)
@@ -29,8 +29,9 @@ def summarise_run(study: Study, out: Path) -> bool:
         print(f"  {len(warned)} with a warning{which}: {rows[warned[0]]['warning']}")
     if best := best_of(study, rows):
         _print_best(study, best, rows[best.row])
-    print(f"Results: {out / study.name / RESULTS}")
-    print(f"Report:  {out / study.name / PAGE}", flush=True)
+    print(f"Results: {out / study.name / RESULTS}", flush=True)
+    if has_report:
+        print(f"Report:  {out / study.name / PAGE}", flush=True)
     return not faults
 
 

@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import os
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from fracmg.study.computing.artifacts import Header, read_artifact, require_known_format
 from fracmg.study.computing.cache import CACHE
 from fracmg.study.computing.codecs import unpack_solution
+from fracmg.study.reading.definition import Study
 from fracmg.study.results.columns import FORMAT_1_COLUMNS
 from fracmg.support import checks
 
@@ -45,6 +47,13 @@ def result_rows(folder: Path) -> Iterator[dict[str, str]]:
     """The rows of results.csv as text, without the cost of importing pandas."""
     with (folder / RESULTS).open(encoding="utf-8", newline="") as file:
         yield from csv.DictReader(file)
+
+
+def origin_of(study: Study, out: Path) -> str:
+    """The way from `out` to the study's file, which a move of both keeps; or a shipped name."""
+    if not Path(study.origin).is_absolute():
+        return study.origin
+    return os.path.relpath(Path(study.origin).resolve(), out.resolve())
 
 
 def provenance_of(folder: Path) -> Header:
