@@ -41,6 +41,13 @@ def test_multipole_product_on_any_widths(n, beta, gamma, decades):
     assert_products_agree(10 ** np.random.default_rng(n).uniform(-decades, 0, n + 1), beta, gamma)
 
 
+@pytest.mark.parametrize("averaged", [False, True])
+def test_multipole_product_where_near_blocks_repeat_or_nearly_do(averaged):
+    widths = np.repeat([1.0, 2, 1, 1 + 1e-9, 64, 1], [96, 64, 7, 121, 16, 208])
+    widths[[15, 447, 448]] = 3
+    assert_products_agree(widths / widths.sum(), 0.4, 0.3, averaged)
+
+
 def test_multipole_product_on_a_long_geometric_run():
     assert_products_agree(Mesh.composite(900, 333).widths, 0.3, 0.6)
 

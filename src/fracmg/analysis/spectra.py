@@ -121,7 +121,8 @@ def asymmetry(beta: float, q: float, n: int) -> float:
         s(n), the trace norm of h^(1-β) (A - Aᵀ) divided by n.
     """
     matrix = _scaled_matrix(beta, q, n)
-    return float(svdvals(matrix - matrix.T).mean())
+    skew = (matrix.T - matrix).T  # in Fortran's order, so that LAPACK needs no copy
+    return float(svdvals(skew, overwrite_a=True).mean())
 
 
 def critical_grading(beta: Betas) -> Betas:

@@ -116,8 +116,8 @@ class Stiffness:
         return flux
 
     def __matmul__(self, inner: Array) -> Array:
-        flux = self.flux(jumps_of(inner))
-        return flux[1:] - flux[:-1]
+        flux = self.backward_flux(jumps_of(inner))
+        return flux[:-1] - flux[1:]
 
     def transposed_product(self, inner: Array) -> Array:
         """Aᵀ times a vector on the inner nodes."""

@@ -80,11 +80,9 @@ def jacobi_weight(matrix: Array) -> float:
     region |y| < √(1 - x²) + 0.475 (x - 1), or `_FALLBACK_WEIGHT` if none does.
     """
     spectrum = eigvals(matrix / matrix.diagonal()[:, None])
-    for weight in _WEIGHTS:
-        x, y = 1 - weight * spectrum.real, weight * spectrum.imag
-        if (np.abs(y) < np.sqrt(np.maximum(1 - x**2, 0)) + _REGION_TILT * (x - 1)).all():
-            return float(weight)
-    return _FALLBACK_WEIGHT
+    x, y = 1 - np.outer(_WEIGHTS, spectrum.real), np.outer(_WEIGHTS, spectrum.imag)
+    fits = (np.abs(y) < np.sqrt(np.maximum(1 - x**2, 0)) + _REGION_TILT * (x - 1)).all(axis=1)
+    return float(_WEIGHTS[fits.argmax()]) if fits.any() else _FALLBACK_WEIGHT
 
 
 def _levels(finer: list[Stiffness], coarse: Scheme) -> list[Level]:
@@ -106,9 +104,10 @@ def _levels(finer: list[Stiffness], coarse: Scheme) -> list[Level]:
 def _level(stiffness: Stiffness, coarse: Scheme, weight: float) -> Level:
     fine = stiffness.scheme
     transfer, step = Interpolation(fine.widths), weight / fine.diagonals(0)[0]
+    widths, coarse_halves = fine.widths[:-1], coarse.widths[:-1] / 2
 
     def restrict(residual: Array) -> Array:
         """Pᵀ/2 between rows scaled by 1/h_i."""
-        return coarse.widths[:-1] * transfer.restrict(residual / fine.widths[:-1]) / 2
+        return coarse_halves * transfer.restrict(residual / widths)
 
     return Level(stiffness, lambda residual: step * residual, restrict, transfer.prolong)

@@ -64,34 +64,30 @@ def partition(tree: Tree) -> tuple[Pairs, Pairs]:
     """
     left = np.arange(0, tree.widths.size, 2)
     right, gap = left + 1, np.zeros(left.size)
-    near, far = [], []
+    is_leaf, seen = tree.first_child < 0, []
+    splittable = np.where(is_leaf, -1, tree.widths)  # a leaf counts as narrower than any other
     while left.size:
-        left_width, right_width = tree.widths[left], tree.widths[right]
-        left_child, right_child = tree.first_child[left], tree.first_child[right]
-        present = right_width > 0
-        close = gap < SEPARATION * np.maximum(left_width, right_width)
-        done = (present & ~close).nonzero()[0]
-        far.append((left[done], right[done], gap[done]))
-        close &= present
-        leaves = (left_child < 0) & (right_child < 0)
-        done = (close & leaves).nonzero()[0]
-        near.append((left[done], right[done], gap[done]))
-        close &= ~leaves
+        right_width = tree.widths[right]
+        close = gap < SEPARATION * np.maximum(tree.widths[left], right_width)
+        seen.append((left, right, gap, close))
+        to_split = close & (right_width > 0) & ~(is_leaf[left] & is_leaf[right])
         # Split the wider cluster, unless it is a leaf.
-        split_left = (left_child >= 0) & ((left_width >= right_width) | (right_child < 0))
-        a, b = (close & split_left).nonzero()[0], (close & ~split_left).nonzero()[0]
-        left_child, right_child = left_child[a], right_child[b]
-        left = np.concatenate([left_child, left_child + 1, left[b], left[b]])
-        right = np.concatenate([right[a], right[a], right_child, right_child + 1])
-        gap = np.concatenate(
-            [
-                gap[a] + tree.widths[left_child + 1],
-                gap[a],
-                gap[b],
-                gap[b] + tree.widths[right_child],
-            ]
+        split_left = splittable[left] >= splittable[right]
+        a, b = (to_split & split_left).nonzero()[0], (to_split & ~split_left).nonzero()[0]
+        left_child, right_child = tree.first_child[left[a]], tree.first_child[right[b]]
+        inner, kept_left, kept_right, gap_a, gap_b = (
+            left_child + 1,
+            left[b],
+            right[a],
+            gap[a],
+            gap[b],
         )
-    return (
-        Pairs(*map(np.concatenate, zip(*near, strict=True))),
-        Pairs(*map(np.concatenate, zip(*far, strict=True))),
-    )
+        left = np.concatenate([left_child, inner, kept_left, kept_left])
+        right = np.concatenate([kept_right, kept_right, right_child, right_child + 1])
+        gap = np.concatenate(
+            [gap_a + tree.widths[inner], gap_a, gap_b, gap_b + tree.widths[right_child]]
+        )
+    left, right, gap, close = map(np.concatenate, zip(*seen, strict=True))
+    present = tree.widths[right] > 0
+    near, far = present & close & is_leaf[left] & is_leaf[right], present & ~close
+    return Pairs(left[near], right[near], gap[near]), Pairs(left[far], right[far], gap[far])

@@ -59,9 +59,8 @@ class FarField:
         to_edge, to_centre = _shifts(terms)
         moments, local = np.zeros(self.shares.shape), np.zeros(self.shares.shape)
         # One row for each two siblings, so that a level moves in two matrix products.
-        shares, child_moments, child_local = (
-            array.reshape(-1, 2 * terms) for array in (self.shares, moments, local)
-        )
+        shares = self.shares.reshape(-1, 2 * terms)
+        child_moments, child_local = moments.reshape(shares.shape), local.reshape(shares.shape)
 
         def from_cells(leaves: slice) -> None:
             by_cell = jumps[leaves].T.copy()
@@ -73,25 +72,28 @@ class FarField:
                     [total.sum(axis=0) / k for k, total in enumerate(sums, 1)]
                 ).T
 
+        # Most levels are tiny, and there `dot` and work in place take a third less time than `@`.
         def upwards(step: tuple[slice, slice]) -> None:
             children, parents = step
-            moments[parents] = (child_moments[children] @ to_edge * shares[children]) @ to_centre
+            at_edge = child_moments[children].dot(to_edge)
+            at_edge *= shares[children]
+            at_edge.dot(to_centre, out=moments[parents])
 
         def across(group: tuple[slice, Indices, csc_array]) -> Array:
             pairs, _, gather = group
-            sent = moments.take(self.pairs[:, pairs], axis=0)
-            sent *= self.powers[:, pairs]
+            sent, powers = moments.take(self.pairs[:, pairs], axis=0), self.powers[:, pairs]
+            sent *= powers
             received = sent[::-1] @ self.couplings[::-1]
-            received *= self.powers[:, pairs]
+            received *= powers
             return gather @ received.reshape(-1, terms)
 
         def downwards(step: tuple[slice, slice]) -> None:
             children, parents = step
-            child_local[children] += (local[parents] @ to_centre.T * shares[children]) @ to_edge.T
+            at_edge, sums = local[parents].dot(to_centre.T), child_local[children]
+            at_edge *= shares[children]
+            sums += at_edge.dot(to_edge.T)
 
-        in_parallel(
-            from_cells, chunks(len(jumps), (1 if self.cell_means.size else 4) * jumps.shape[1])
-        )
+        in_parallel(from_cells, self._leaves)
         for level in self._steps:
             in_parallel(upwards, level)
         for first in range(0, len(self._groups), _WAVE):
@@ -106,11 +108,12 @@ class FarField:
         """Each leaf's polynomial as means over its cells, or at their midpoints."""
         if averaged:
             return np.einsum("kcl,kl->lc", self.cell_means[..., leaves], local[leaves].T.copy())
-        s = self._midpoints(leaves)
-        flux = np.zeros_like(s)
-        for coefficient in local[leaves].T[::-1].copy():
-            flux *= s
+        s, coefficients = self._midpoints(leaves), local[leaves].T[::-1].copy()
+        flux = coefficients[0] * s
+        for coefficient in coefficients[1:-1]:
             flux += coefficient
+            flux *= s
+        flux += coefficients[-1]
         return flux.T
 
     def transposed_product(self, weights: Array, averaged: bool) -> Array:
@@ -136,6 +139,12 @@ class FarField:
             powers=self.powers[..., :terms].copy(),
             couplings=self.couplings[:, :terms, :terms].copy(),
         )
+
+    @cached_property
+    def _leaves(self) -> list[slice]:
+        """Chunks of the leaves, which are smaller if their `cell_means` must be recomputed."""
+        edges, leaves = self.edges.shape
+        return chunks(leaves, (1 if self.cell_means.size else 4) * (edges - 1))
 
     @cached_property
     def _steps(self) -> list[list[tuple[slice, slice]]]:

@@ -12,7 +12,6 @@ picture of the tree.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import bsr_array
@@ -21,7 +20,7 @@ from fracmg.operators.kernel import Kernel
 from fracmg.operators.products.clusters import build_tree, partition
 from fracmg.operators.products.far_field import FarField, build_far_field
 from fracmg.operators.products.near_field import NearField, build_near_field
-from fracmg.support.arrays import Array, chunks
+from fracmg.support.arrays import Array
 from fracmg.support.limits import require_memory
 from fracmg.support.threads import in_parallel
 
@@ -44,36 +43,26 @@ class MultipoleMatrix:
     def __matmul__(self, jumps: Array) -> Array:
         padded = self._by_leaf(jumps)
         local = self.far.expand(padded)
-        flux = np.empty_like(padded)
+        flux = np.empty(padded.shape)
 
         def fill(part: tuple[slice, bsr_array]) -> None:
             leaves, near_rows = part
             near = (near_rows @ padded.ravel()).reshape(flux[leaves].shape)
             np.add(near, self.far.evaluate(local, leaves, self.averaged), out=flux[leaves])
 
-        in_parallel(fill, self._parts)
+        in_parallel(fill, self.near.parts)
         return flux.ravel()[: jumps.size]
 
     def __rmatmul__(self, weights: Array) -> Array:
         padded = self._by_leaf(weights)
-        near = sum(padded[leaves].ravel() @ rows for leaves, rows in self._parts)
+        near = sum(padded[leaves].ravel() @ rows for leaves, rows in self.near.parts)
         return (near + self.far.transposed_product(padded, self.averaged).ravel())[: weights.size]
 
-    @property
-    def _shape(self) -> tuple[int, int]:
-        """The number of leaves, and the number of cells in each."""
-        return self.far.edges.shape[1], len(self.far.edges) - 1
-
     def _by_leaf(self, per_cell: Array) -> Array:
-        padded = np.zeros(self._shape)
+        edges, leaves = self.far.edges.shape
+        padded = np.zeros((leaves, edges - 1))
         padded.ravel()[: per_cell.size] = per_cell
         return padded
-
-    @cached_property
-    def _parts(self) -> list[tuple[slice, bsr_array]]:
-        """Runs of leaves for the threads to share, each with its rows of the near field."""
-        leaves, size = self._shape
-        return [(part, self.near.rows(part)) for part in chunks(leaves, size)]
 
 
 def compress(widths: Array, kernel: Kernel, terms: int) -> MultipoleMatrix:

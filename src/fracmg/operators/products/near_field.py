@@ -3,10 +3,11 @@
 With m cells in a leaf, the near field is a block sparse matrix of m × m blocks, whose entries come
 from the formulas of `kernel`. Each leaf has a block with itself on the diagonal. Each near pair has
 two: one above the diagonal (`ahead`, weighted by 1-γ) and one below it (`behind`, weighted by γ).
+Where the mesh is uniform the blocks repeat, and a run of equal ones is computed once.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.sparse import bsr_array
@@ -25,7 +26,13 @@ class NearField:
     columns: Indices  # [block]: its source leaf
     row_starts: Indices  # the first block of each target leaf, and then the number of blocks
 
-    def rows(self, leaves: slice) -> bsr_array:
+    @cached_property
+    def parts(self) -> list[tuple[slice, bsr_array]]:
+        """Runs of leaves for the threads to share, each with its rows."""
+        leaves, size = self.row_starts.size - 1, self.blocks.shape[1]
+        return [(part, self._rows(part)) for part in chunks(leaves, size)]
+
+    def _rows(self, leaves: slice) -> bsr_array:
         """The rows of some leaves, as a matrix that shares the memory of the blocks."""
         starts = self.row_starts[leaves.start : leaves.stop + 1]
         held, size = slice(starts[0], starts[-1]), self.blocks.shape[1]
@@ -53,8 +60,9 @@ def build_near_field(cells: Array, pairs: Pairs, kernel: Kernel) -> NearField:
     blocks = np.empty((order.size, size * size))
 
     def entries(distances: Array, targets: Array, sources: Array) -> Array:
-        own = targets.repeat(size, axis=1) if kernel.averaged else targets
-        return kernel.remote(distances, own, sources @ spread)
+        first, run = _runs(sources, targets, distances)
+        own = targets[first].repeat(size, axis=1) if kernel.averaged else targets
+        return kernel.remote(distances[first], own, sources[first] @ spread)[run]
 
     def fill_own(part: slice) -> None:
         block = entries(cells[part] @ within, cells[part], cells[part])
@@ -72,6 +80,16 @@ def build_near_field(cells: Array, pairs: Pairs, kernel: Kernel) -> NearField:
     in_parallel(fill_pair, chunks(pairs.gap.size, size**2))
     row_starts = np.append(0, np.bincount(rows).cumsum())
     return NearField(blocks.reshape(-1, size, size), columns[order], row_starts)
+
+
+def _runs(*arrays: Array) -> tuple[Indices | slice, Indices | slice]:
+    """The first row of each run of rows that are equal in all arrays, and the run of each row."""
+    is_first = np.arange(len(arrays[0])) == 0
+    for rows in arrays:
+        is_first[1:] |= (rows[1:] != rows[:-1]).any(axis=1)
+        if is_first.all():
+            return slice(None), slice(None)  # which copy nothing
+    return is_first.nonzero()[0], is_first.cumsum() - 1
 
 
 @cache
