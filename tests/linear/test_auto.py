@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator, bicg, gmres
 from support import MESHES
 
 from fracmg import ConvergenceError, Mesh, Multigrid, Problem, assemble, gallery, solve
+from fracmg.linear.multigrid.diffusion import TOLERANCE, solve_auto
 
 
 def assert_solved_fast(problem, mesh, most=6):
@@ -42,6 +43,20 @@ def test_a_start_from_a_coarse_solve_reaches_the_same_solution(diffusivity):
     assert nested.iterations < plain.iterations
     assert_allclose(nested.u, solve(problem, 2**17 + 5, tolerance=1e-13).u, rtol=0, atol=1e-9)
     assert_allclose(nested([0.1, 0.5, 0.9]), plain([0.1, 0.5, 0.9]), atol=1e-8)
+
+
+@pytest.mark.parametrize("kind", MESHES)
+@pytest.mark.parametrize(
+    ("beta", "gamma", "diffusivity"), [(0.1, 0, 1), (0.5, 0.5, "exp(9 * x)"), (0.95, 1, 1)]
+)
+def test_any_guess_leads_to_the_same_solution(kind, beta, gamma, diffusivity):
+    problem, mesh = Problem(beta, gamma, "exp(x)", diffusivity, 2, -1), MESHES[kind](beta, 601)
+    system, truth = assemble(problem, mesh), solve(problem, mesh=mesh, solver="direct").u[1:-1]
+    smooth, noise = np.sin(np.arange(601) / 200), np.random.default_rng(0).standard_normal(601)
+    for miss in (1e-8 * smooth, 1e-8 * noise, noise, 1e30 * smooth, np.nan):
+        outcome = solve_auto(system, TOLERANCE, 100, truth + miss)
+        assert not outcome.cause
+        assert np.abs(outcome.values - truth).max() <= 1e-9 * np.abs(truth).max()
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,9 @@ on the n inner nodes. The preconditioner maps g to an approximation of u:
   (`smoother`).
 
 A cycle costs O(n). Applied to a residual it estimates the error, which decides when to stop.
+
+A guess that is nearly right needs only two or three cycles, which cost less than setting up the
+levels. It is therefore corrected by a cycle that leaves out the first coarse levels.
 """
 
 from collections.abc import Callable
@@ -48,14 +51,21 @@ _NESTED_GROUP = 16  # fine cells in each cell of that solve, which makes its cos
 # That solve only gives a guess, so it stops early and its convergence is not checked.
 _NESTED_TOLERANCE, _NESTED_ITERATIONS = 1e-8, 6
 _CONTRACTION = 0.1  # what a cycle is trusted to leave of an error, once it is seen to leave less
+# The coarse levels that are left out to correct a guess. A cycle then leaves up to 0.15 of an
+# error in place of 0.04, and its levels are set up in a quarter of the time.
+_SKIPPED_FOR_A_GUESS = 2
+_STALLED = 0.3  # a cycle that leaves this much of an error is too weak to go on with
 
 
 class DiffusionMultigrid:
-    """The levels for one matrix A. Up to `DENSE_UP_TO` unknowns a cycle is a direct solve."""
+    """The levels for one matrix A. Up to `DENSE_UP_TO` unknowns a cycle is a direct solve.
+
+    The first `skip` coarse levels are left out, which makes the cycle cheaper and weaker.
+    """
 
     respond: Map  # from a reduced flux to an approximate solution, by one V-cycle
 
-    def __init__(self, stiffness: Stiffness) -> None:
+    def __init__(self, stiffness: Stiffness, skip: int = 0) -> None:
         scheme = stiffness.scheme
         require_memory(scheme.n, MULTIGRID_BYTES * scheme.n)
         self.stiffness, self.schemes = stiffness, [scheme]
@@ -65,10 +75,13 @@ class DiffusionMultigrid:
             self.respond = self._coarsest.respond
             return
         unit = replace(scheme, diffusivity=np.broadcast_to(1.0, scheme.n + 1))
-        self.schemes = coarsenings(unit, COARSEST)
         # On the largest meshes the first coarse level is skipped. A cycle then leaves a little
         # more of an error, in a fifth less memory.
-        skipped = [self.schemes.pop(1)] if scheme.n >= LEAN_FROM - 1 else []
+        skipped, second = [], unit.coarsen()
+        for _ in range(max(skip, scheme.n >= LEAN_FROM - 1)):
+            skipped.append(second)
+            second = second.coarsen()
+        self.schemes = [unit, *coarsenings(second, COARSEST)]
         *finer, coarsest = [
             Stiffness(unit, stiffness.flux_matrix).truncated(ROUGH_TERMS),
             *(assemble_stiffness(coarse, ROUGH_TERMS, COARSEST) for coarse in self.schemes[1:]),
@@ -96,8 +109,7 @@ class DiffusionMultigrid:
             if not outcome.cause:
                 return outcome
 
-        def error_of(values: Array) -> Array:
-            return self.respond(reduced_flux - reduced_flux_for(self.stiffness, values))
+        error_of = partial(self._error_of, reduced_flux)
 
         def objection(values: Array) -> str:
             return judged(values, error_of(values), size, tolerance).cause
@@ -120,6 +132,28 @@ class DiffusionMultigrid:
         outcome = iterate(max_iterations - 1, objection, start=(guess, error))
         return outcome._replace(residuals=[1.0, *outcome.residuals])
 
+    def corrected(
+        self, guess: Array, reduced_flux: Array, tolerance: float, max_iterations: int, size: float
+    ) -> Outcome | None:
+        """Add its estimated error to `guess` until that passes both tests of `solve`.
+
+        Each cycle thus corrects and checks at once, where GMRES takes one more to check. The
+        result is None if the corrections do not shrink quickly.
+        """
+        values, residuals = guess, [1.0]
+        for _ in range(max_iterations):
+            error = self._error_of(reduced_flux, values)
+            cause, values = judged(values, error, size, tolerance).cause, values + error
+            residuals.append(float(np.linalg.norm(error) / np.linalg.norm(values)))
+            if residuals[-1] <= tolerance and not cause:
+                return Outcome(values, residuals)
+            if not residuals[-1] < _STALLED * residuals[-2]:
+                break
+        return None
+
+    def _error_of(self, reduced_flux: Array, values: Array) -> Array:
+        return self.respond(reduced_flux - reduced_flux_for(self.stiffness, values))
+
     def _coarse_solver(self) -> Map:
         """A map from a load to a starting guess for K = 1, by a solve on a much coarser level."""
         depth = sum(scheme.n > self.schemes[0].n // _NESTED_GROUP for scheme in self.schemes)
@@ -136,11 +170,19 @@ class DiffusionMultigrid:
         return solve
 
 
-def solve_auto(system: System, tolerance: float, max_iterations: int) -> Outcome:
-    """The `auto` solver: the straight line through the boundary values, plus the rest by GMRES."""
+def solve_auto(
+    system: System, tolerance: float, max_iterations: int, guess: Array | None = None
+) -> Outcome:
+    """The `auto` solver: the straight line through the boundary values, plus the rest by GMRES.
+
+    A `guess` of the inner values is tried first. If it is of no use, the solve starts afresh.
+    """
     reduced_flux, size = reduced_flux_beside_line(system)
-    multigrid = DiffusionMultigrid(system.stiffness)
-    outcome = multigrid.solve(reduced_flux, tolerance, max_iterations, size)
+    task, outcome = (reduced_flux, tolerance, max_iterations, size), None
+    if guess is not None and system.mesh.n > DENSE_UP_TO:
+        rest = guess - straight_line(system)
+        outcome = DiffusionMultigrid(system.stiffness, _SKIPPED_FOR_A_GUESS).corrected(rest, *task)
+    outcome = outcome or DiffusionMultigrid(system.stiffness).solve(*task)
     return outcome._replace(values=straight_line(system) + outcome.values)
 
 
