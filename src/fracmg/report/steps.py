@@ -6,6 +6,7 @@ Each step is a function that yields its files as pairs of a name and the content
 import json
 import platform
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from fracmg.report.finished_study import FinishedStudy
 from fracmg.report.layouts import parts_of
 from fracmg.report.page import Picture, render_page
 from fracmg.report.plots.default_style import use_default_style
+from fracmg.report.plots.processes import in_processes
 from fracmg.report.tables import ReportTable
 from fracmg.study.computing.artifacts import FORMAT_VERSION
 from fracmg.study.computing.cache import Cache
@@ -70,13 +72,17 @@ def _tables(study: Study, graph: TaskGraph, cache: Cache) -> Files:
             yield f"tables/{table.name}.tex", table.latex().encode()
 
 
-def _plots(study: Study, graph: TaskGraph, cache: Cache) -> Files:
+def _plots(study: Study, graph: TaskGraph, cache: Cache, cores: int) -> Files:
     use_default_style()
-    captions, finished = {}, FinishedStudy(load_results(study.name), graph, cache, study)
-    for plot in (plot for part in parts_of(study.layout) for plot in part.plots(finished)):
-        captions[plot.name] = plot.section, plot.caption
-        for kind in ("png", "pdf"):
-            yield f"figures/{plot.name}.{kind}", plot.render(kind)
+    finished = FinishedStudy(load_results(study.name), graph, cache, study)
+    plots = [plot for part in parts_of(study.layout) for plot in part.plots(finished)]
+    for files in in_processes(
+        lambda plot: {f"figures/{plot.name}.{kind}": plot.render(kind) for kind in ("png", "pdf")},
+        plots,
+        cores,
+    ):
+        yield from files.items()
+    captions = {plot.name: (plot.section, plot.caption) for plot in plots}
     yield _CAPTIONS, json.dumps(captions, indent=2, ensure_ascii=False).encode()
 
 
@@ -98,10 +104,15 @@ def _study_tables(finished: FinishedStudy) -> list[ReportTable]:
     return [table for part in parts_of(finished.study.layout) for table in part.tables(finished)]
 
 
-STEPS: dict[str, Callable[[Study, TaskGraph, Cache], Files]] = {
-    "aggregate": _aggregate,
-    "dataset": _dataset,
-    "tables": _tables,
-    "plots": _plots,
-    "report": _report,
-}
+def steps_on(cores: int) -> dict[str, Callable[[Study, TaskGraph, Cache], Files]]:
+    """The steps by name. The figures are rendered on as many as `cores`."""
+    return {
+        "aggregate": _aggregate,
+        "dataset": _dataset,
+        "tables": _tables,
+        "plots": partial(_plots, cores=cores),
+        "report": _report,
+    }
+
+
+STEPS = steps_on(1)

@@ -55,6 +55,9 @@ class Plot(NamedTuple):
         undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
         metadata = {"Creator": "Made by fracmg", **undated.get(kind, {})}
         stream = io.BytesIO()
+        for axis in (axis for axes in self.figure.axes for axis in (axes.xaxis, axes.yaxis)):
+            if not axis.get_label_text():  # to place it, each draw would measure all ticks again
+                axis.set_label_coords(0.5, 0.5)
         if engine := self.figure.get_layout_engine():
             engine.execute(self.figure)  # once: savefig would draw twice for each file to do it
             self.figure.set_layout_engine(None)
