@@ -27,7 +27,7 @@ def paper() -> None:
         warm, _ = command([*RUN, "paper", "--cores", "2"], folder)
         size = sum(path.stat().st_size for path in folder.rglob("*"))
     print(f"  baseline {baseline:.0f} s, cold {cold:.0f} s, nothing to do {warm:.1f} s")
-    at_most("cold / baseline", cold / baseline, 0.4)
+    at_most("cold / baseline", cold / baseline, 0.17)
     at_most("GB of results", size / 1e9, 1)
 
 

@@ -23,7 +23,7 @@ def seconds(task: Task) -> float:
         return 1e-3
     match task.stage:
         case "mesh" | "errors" | "quantities":
-            return 1e-3 + 5e-7 * n + _times(task) * (2e-4 + 2e-8 * n)
+            return 3e-3 + 5e-7 * n + _times(task) * (2e-4 + 2e-8 * n)
         case "fit":
             axes = 2 if _is_planar(task) else 1
             usual = _USUAL_GROWTH * default_unknowns(axes, timed=_times(task) > 0) ** axes
@@ -36,15 +36,15 @@ def seconds(task: Task) -> float:
         case "solve_auto" | "reference" if _is_planar(task) or _checks_itself(task):
             return _checked_seconds(task, n)
         case "q_search":
-            each = _checked_seconds(task, n) if _checks_itself(task) else 2e-3 + 7e-6 * n
+            each = _checked_seconds(task, n) if _checks_itself(task) else 2e-3 + 6e-6 * n
             return len(task.spec["candidates"]) * each
         case "spectra":
             return len(task.spec["q"]) * (1e-3 + 4e-10 * n**3)
         case "solve_direct":
             return 2e-3 + 2e-8 * n**2 + 2e-11 * n**3
         case "solve_pgmres" | "solve_pfcgs":
-            return 2e-2 + 4e-5 * n
-    return 2e-3 + 4e-6 * n
+            return 5e-3 + 8e-5 * n
+    return 6e-3 + 5e-6 * n
 
 
 def _checked_seconds(task: Task, n: int) -> float:
