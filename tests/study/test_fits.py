@@ -12,7 +12,7 @@ from fracmg.report.finished_study import FinishedStudy
 from fracmg.report.fit_tables import fit_tables
 from fracmg.report.page import render_page
 from fracmg.report.plots.answers import answer_plots
-from fracmg.report.steps import STEPS
+from fracmg.report.steps import steps_on
 from fracmg.study import load_dataset, load_results, load_solution
 from fracmg.study.computing.cache import Cache
 from fracmg.study.computing.tasks import TaskGraph, describe, restore_tasks
@@ -50,7 +50,7 @@ def run(tmp_path, monkeypatch):
             cache.compute(task)
         Path("s").mkdir(exist_ok=True)
         for step in ("aggregate", "dataset"):
-            for name, content in STEPS[step](study, graph, cache):
+            for name, content in steps_on(1)[step](study, graph, cache):
                 Path("s", name).write_bytes(content)
         return FinishedStudy(load_results("s"), graph, cache, study)
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from fracmg import Flux, Problem, Problem2D, Table, evolve, solve
 from fracmg.report.finished_study import FinishedStudy
 from fracmg.report.plots.answers import answer_plots
-from fracmg.report.steps import STEPS
+from fracmg.report.steps import steps_on
 from fracmg.study.computing.cache import Cache
 from fracmg.study.computing.tasks import TaskGraph, describe, restore_tasks
 from fracmg.study.reading.definition import restore_study
@@ -135,7 +135,7 @@ def test_a_parameter_may_be_called_top(run, text, table, dimensions):
     assert results["top"].tolist() == [1, 2] and finished.axes.all.count("top") == 1
     assert results["u_max"][1] == pytest.approx(2 * results["u_max"][0])
     assert results["u_min"].tolist() == [0, 0]
-    files = dict(STEPS["aggregate"](finished.study, finished.graph, finished.cache))
+    files = dict(steps_on(1)["aggregate"](finished.study, finished.graph, finished.cache))
     assert json.loads(files["provenance.json"])["parameters"] == ["top"]
     again = study_of(f"cases: k.csv\ndimensions: {dimensions}", files["results.csv"].decode())
     assert [case["parameters"] for case in again.cases] == [{"top": 1}, {"top": 2}]

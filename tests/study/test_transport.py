@@ -10,7 +10,7 @@ from scipy.special import erfc
 
 from fracmg import Flux, Mesh, Outflow, Problem, Problem2D, Table, evolve, solve
 from fracmg.report.plots.drawing import panels
-from fracmg.report.steps import STEPS
+from fracmg.report.steps import steps_on
 from fracmg.study import load_dataset, load_results, load_solution
 from fracmg.study.computing.cache import CACHE, Cache
 from fracmg.study.computing.tasks import TaskGraph, describe, restore_tasks
@@ -33,7 +33,7 @@ def run(tmp_path, monkeypatch):
         for task in restore_tasks(describe(list(graph.tasks.values()))):
             cache.compute(task)
         for step in ("aggregate", "dataset"):
-            for name, content in STEPS[step](study, graph, cache):
+            for name, content in steps_on(1)[step](study, graph, cache):
                 (tmp_path / "s" / name).write_bytes(content)
         (tmp_path / "again.yaml").write_text(f"cases: s/results.csv\n{rest}")
         assert load_study("again.yaml").cases == study.cases

@@ -56,6 +56,7 @@ rule plots:
         receipt=study.receipt("plots", "plots"),
     log:
         study.log("plots"),
+    priority: 1  # it takes longest
     localrule: True
     run:
         study.execute(output, log, threads)

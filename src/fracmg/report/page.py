@@ -67,4 +67,5 @@ def render_page(
         most_characters=_MOST_CHARACTERS,
         sections=sections,
         provenance=provenance,
+        sources=study.files | {f"{stem}.py": file.text for stem, file in study.code.items()},
     )

@@ -11,6 +11,7 @@ from fracmg.study.computing.tasks import STAGES, Task
 _LONGEST_LOCAL_SECONDS = 60
 _WORTH_A_PROCESS_SECONDS = 1
 _TASKS_PER_BATCH = 5000  # on average; a job holds their descriptions in memory
+_BATCHES_PER_CORE = 4  # of a long stage, at whose end a core then idles only briefly
 _BASE_MEMORY = 600e6
 _CLUSTER_SLOWNESS = 10  # a margin on the time asked for
 
@@ -44,6 +45,8 @@ def make_batches(tasks: list[Task], cores: int, batch_seconds: float | None) -> 
         count = max(count, math.ceil(len(members) / _TASKS_PER_BATCH))
         if not batch_seconds:
             count = max(count, min(cores, math.ceil(total / _WORTH_A_PROCESS_SECONDS)))
+            rounds = int(total / (cores * _WORTH_A_PROCESS_SECONDS)) if cores > 1 else 0
+            count = max(count, cores * min(rounds, _BATCHES_PER_CORE))
         for group in _balance(members, min(count, len(members))):
             number = next(numbers[stage])
             needs = {need.key for task in group for need in task.needs.values()}

@@ -16,7 +16,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from queue import Empty, SimpleQueue
+from queue import Empty, LifoQueue
 from typing import NoReturn
 
 from fracmg.support.progress import is_terminal, say
@@ -25,9 +25,8 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)  # any other end of a task is its crash
 
 Worker = subprocess.Popen[str]
-_idle: defaultdict[tuple[Path, int, tuple[str, ...]], SimpleQueue[Worker]] = defaultdict(
-    SimpleQueue
-)
+# Last in, first out: the worker of the job before has imported what the next one needs.
+_idle: defaultdict[tuple[Path, int, tuple[str, ...]], LifoQueue[Worker]] = defaultdict(LifoQueue)
 _workers: list[Worker] = []
 _handled: set[int] = set()
 interruptions: list[int] = []  # the signals that have come
@@ -76,7 +75,7 @@ def stop_on_signals() -> None:
         _handled.add(number)
 
 
-def _worker(out: Path, folder: Path, threads: int, idle: SimpleQueue[Worker]) -> Worker:
+def _worker(out: Path, folder: Path, threads: int, idle: LifoQueue[Worker]) -> Worker:
     try:
         while (worker := idle.get_nowait()).poll() is not None:
             pass  # it died while it waited

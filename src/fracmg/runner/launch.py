@@ -1,8 +1,11 @@
 """`fracmg run`: Snakemake, in this process, on the shipped workflow."""
 
+import atexit
+import gc
 import json
 import os
 import tempfile
+import threading
 from contextlib import suppress
 from pathlib import Path
 
@@ -83,7 +86,12 @@ def _snakemake(request: Request, flags: list[str]) -> bool:
         arguments.dryrun = False
     if arguments.report:  # or it would be relative to the output folder
         arguments.report = Path(arguments.report).absolute()
-    return args_to_api(arguments, parser)
+    succeeded = args_to_api(arguments, parser)
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):  # its scheduler's would hold up the exit a second
+            thread.cancel()
+    atexit.register(gc.freeze)  # or the exit would spend as long on collecting its objects
+    return succeeded
 
 
 def _profile(name: str) -> str:

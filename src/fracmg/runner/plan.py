@@ -39,6 +39,7 @@ class Plan:
     retries: int = 0
     patience: float = 0  # Snakemake's --latency-wait
     remote: bool = False
+    cores: int = 1  # that the figures may be rendered on
     own_code: dict[str, CodeFile] = field(default_factory=dict)
 
     @classmethod
@@ -71,7 +72,7 @@ class Plan:
             stages = Counter(task.stage for task in missing)
             summary += f" ({', '.join(f'{stage} {count}' for stage, count in stages.items())})"
         batches = make_batches(list(missing), cores, batch_seconds)
-        return cls(study.name, fingerprint("report"), batches, stale, summary)
+        return cls(study.name, fingerprint("report"), batches, stale, summary, cores=cores)
 
     def save(self, study: Study, out: Path, folder: Path) -> None:
         """Write the plan and each batch's tasks, so that no job plans from a changing cache."""

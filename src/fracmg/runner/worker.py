@@ -40,7 +40,7 @@ def serve(folder: Path) -> None:
             done = (
                 _compute(job, folder, store, plan, attempt)
                 if is_batch
-                else _write(job, folder, store)
+                else _write(job, folder, store, 1 if plan.remote else plan.cores)
             )
             _answer("done", done)
         except Exception as error:
@@ -49,13 +49,13 @@ def serve(folder: Path) -> None:
             raise
 
 
-def _write(step: str, folder: Path, store: Cache) -> str:
+def _write(step: str, folder: Path, store: Cache, cores: int) -> str:
     from fracmg.paper.layouts import register  # pandas is slow to import
-    from fracmg.report.steps import STEPS
+    from fracmg.report.steps import steps_on
 
     register()
     study, graph = _study(folder)
-    files = dict(STEPS[step](study, graph, store))
+    files = dict(steps_on(cores)[step](study, graph, store))
     for path in write_outputs(study, Path(study.name), step, files, folder):
         _answer("note", f"a file without a seal is kept as {path}")
     return "written"
