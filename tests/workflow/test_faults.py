@@ -36,7 +36,8 @@ def run_until(project, words, **options):
 def outputs(project):
     folder = project.out / "base"
     files = [*folder.glob("tables/[!.]*"), *folder.glob("figures/[!.]*"), folder / "report.html"]
-    return {file.name: file.read_bytes() for file in files}
+    timed = ("methods", "time_vs_error", "report")  # which differ from run to run
+    return {file.name: file.stem in timed or file.read_bytes() for file in files}
 
 
 @pytest.mark.parametrize(
@@ -144,7 +145,9 @@ def test_a_signal_stops_a_long_batch_with_one_line(fresh, tmp_path, number, send
 def test_a_signal_stops_a_worker_that_is_still_starting(fresh, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "import subprocess, sys, time\n"
+        "from fracmg.runner import launch\n"
         "from fracmg.runner.dispatch import interruptions\n"
+        "launch.fork_worker = lambda out: None\n"
         "if 'fracmg.runner.worker' in sys.orig_argv: time.sleep(3600)\n"
         "real = subprocess.Popen.__init__\n"
         "def start(self, words, *others, **options):\n"

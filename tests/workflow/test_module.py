@@ -26,7 +26,7 @@ def snakemake(folder, *flags, status=0):
 def test_what_upstream_rules_make_is_never_stale(fresh, flags):
     folder = fresh.folder
     run = host_workflow(folder)
-    assert "make_study" in snakemake(folder, "--dry-run")
+    assert "make_code" in snakemake(folder, "--dry-run")
 
     def answer(**given):
         return run(lambda: snakemake(folder, *flags), **given)
@@ -125,6 +125,8 @@ def test_a_module_runs_own_code_only_if_its_config_names_it(fresh):
 @pytest.mark.wide
 def test_the_command_says_when_it_replaces_the_results_of_another_file(project):
     (project.folder / "other.yaml").write_text(project.text.replace("0.6", "0.7"))
-    assert "replaces the results of study.yaml" in fracmg("run", "other.yaml", cwd=project.folder)
+    assert f"replaces the results of {project.folder}/study.yaml" in fracmg(
+        "run", "other.yaml", cwd=project.folder
+    )
     (project.folder / "other.yaml").write_text(project.text)
     assert "replaces" not in fracmg("run", "other.yaml", cwd=project.folder)

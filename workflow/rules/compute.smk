@@ -13,7 +13,7 @@ rule spectra:
     resources:
         **BATCH,
     run:
-        study.execute(output, log, threads, resources.attempt)
+        study.execute(output, threads, resources.attempt)
 
 
 rule fit:
@@ -25,7 +25,7 @@ rule fit:
     resources:
         **BATCH,
     run:
-        study.execute(output, log, threads, resources.attempt)
+        study.execute(output, threads, resources.attempt)
 
 
 rule reference:
@@ -39,7 +39,7 @@ rule reference:
     resources:
         **BATCH,
     run:
-        study.execute(output, log, threads, resources.attempt)
+        study.execute(output, threads, resources.attempt)
 
 
 rule q_search:
@@ -53,7 +53,7 @@ rule q_search:
     resources:
         **BATCH,
     run:
-        study.execute(output, log, threads, resources.attempt)
+        study.execute(output, threads, resources.attempt)
 
 
 rule mesh:
@@ -67,7 +67,7 @@ rule mesh:
     resources:
         **BATCH,
     run:
-        study.execute(output, log, threads, resources.attempt)
+        study.execute(output, threads, resources.attempt)
 
 
 rule assemble:
@@ -81,7 +81,7 @@ rule assemble:
     resources:
         **BATCH,
     run:
-        study.execute(output, log, threads, resources.attempt)
+        study.execute(output, threads, resources.attempt)
 
 
 rule solve_auto:
@@ -95,7 +95,7 @@ rule solve_auto:
     resources:
         **BATCH,
     run:
-        study.execute(output, log, threads, resources.attempt)
+        study.execute(output, threads, resources.attempt)
 
 
 rule solve_pgmres:
@@ -109,7 +109,7 @@ rule solve_pgmres:
     resources:
         **BATCH,
     run:
-        study.execute(output, log, threads, resources.attempt)
+        study.execute(output, threads, resources.attempt)
 
 
 rule solve_pfcgs:
@@ -123,7 +123,7 @@ rule solve_pfcgs:
     resources:
         **BATCH,
     run:
-        study.execute(output, log, threads, resources.attempt)
+        study.execute(output, threads, resources.attempt)
 
 
 rule solve_direct:
@@ -137,7 +137,7 @@ rule solve_direct:
     resources:
         **BATCH,
     run:
-        study.execute(output, log, threads, resources.attempt)
+        study.execute(output, threads, resources.attempt)
 
 
 rule solve_own:
@@ -151,7 +151,7 @@ rule solve_own:
     resources:
         **BATCH,
     run:
-        study.execute(output, log, threads, resources.attempt)
+        study.execute(output, threads, resources.attempt)
 
 
 rule evolve:
@@ -165,7 +165,7 @@ rule evolve:
     resources:
         **BATCH,
     run:
-        study.execute(output, log, threads, resources.attempt)
+        study.execute(output, threads, resources.attempt)
 
 
 SOLVES = rules.solve_auto, rules.solve_pgmres, rules.solve_pfcgs, rules.solve_direct
@@ -183,7 +183,7 @@ rule errors:
     resources:
         **BATCH,
     run:
-        study.execute(output, log, threads, resources.attempt)
+        study.execute(output, threads, resources.attempt)
 
 
 rule quantities:
@@ -197,4 +197,4 @@ rule quantities:
     resources:
         **BATCH,
     run:
-        study.execute(output, log, threads, resources.attempt)
+        study.execute(output, threads, resources.attempt)

@@ -18,7 +18,7 @@ rule aggregate:
         study.log("aggregate"),
     localrule: True
     run:
-        study.execute(output, log, threads)
+        study.execute(output, threads)
 
 
 rule dataset:
@@ -32,7 +32,7 @@ rule dataset:
         study.log("dataset"),
     localrule: True
     run:
-        study.execute(output, log, threads)
+        study.execute(output, threads)
 
 
 rule tables:
@@ -45,7 +45,7 @@ rule tables:
         study.log("tables"),
     localrule: True
     run:
-        study.execute(output, log, threads)
+        study.execute(output, threads)
 
 
 rule plots:
@@ -59,7 +59,7 @@ rule plots:
     priority: 1  # it takes longest
     localrule: True
     run:
-        study.execute(output, log, threads)
+        study.execute(output, threads)
 
 
 rule report:
@@ -75,4 +75,4 @@ rule report:
         study.log("report"),
     localrule: True
     run:
-        study.execute(output, log, threads)
+        study.execute(output, threads)

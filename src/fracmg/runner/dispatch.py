@@ -8,23 +8,22 @@ run own code gets only jobs with the same code.
 import atexit
 import json
 import logging
-import os
 import signal
-import subprocess
 import sys
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from queue import Empty, LifoQueue
 from typing import NoReturn
 
+from fracmg.runner.processes import Fork, Worker, new_worker
 from fracmg.support.progress import is_terminal, say
 
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)  # any other end of a task is its crash
 
-Worker = subprocess.Popen[str]
 # Last in, first out: the worker of the job before has imported what the next one needs.
 _idle: defaultdict[tuple[Path, int, tuple[str, ...]], LifoQueue[Worker]] = defaultdict(LifoQueue)
 _workers: list[Worker] = []
@@ -36,13 +35,13 @@ def run_job(
     out: Path, folder: Path, job: str, log: Path, threads: int, attempt: int, code: Sequence[str]
 ) -> str:
     """Run a job and return its summary. If a task kills its worker, another takes the rest."""
-    cause, idle = "", _idle[folder, threads, tuple(code)]
+    cause, idle = "", _idle[out.resolve(), threads, tuple(code)]
     while not interruptions:
-        worker, began = _worker(out, folder, threads, idle), False
+        worker, began = _worker(out, threads, idle), False
         assert worker.stdin and worker.stdout
         if interruptions:  # it was still starting when the others were stopped
             break
-        print(json.dumps([job, str(log), attempt]), file=worker.stdin, flush=True)
+        print(json.dumps([str(folder), job, str(log), attempt]), file=worker.stdin, flush=True)
         for state, value in map(json.loads, worker.stdout):
             if state == "done":
                 idle.put(worker)
@@ -54,7 +53,7 @@ def run_job(
         if cause or not began or -worker.wait() in _STOPS:
             cause = cause or f"its process ended with status {worker.wait()}"
             break
-    raise ChildProcessError(f"{job}: {cause}; its log is {log}")
+    raise ChildProcessError(f"{job}: {cause}; its log is {log}. What was finished is kept.")
 
 
 def stop_on_signals() -> None:
@@ -75,24 +74,30 @@ def stop_on_signals() -> None:
         _handled.add(number)
 
 
-def _worker(out: Path, folder: Path, threads: int, idle: LifoQueue[Worker]) -> Worker:
+def fork_worker(out: Path) -> None:
+    """Have a first worker ready without its imports. Only Linux's libraries survive a fork."""
+    if sys.platform == "linux":
+        with suppress(OSError):  # a limit on processes or memory may forbid it
+            _idle[out.resolve(), 1, ()].put(_started(partial(Fork, out)))
+
+
+def _worker(out: Path, threads: int, idle: LifoQueue[Worker]) -> Worker:
     try:
         while (worker := idle.get_nowait()).poll() is not None:
             pass  # it died while it waited
         return worker
     except Empty:
-        # Inherited, so that Ctrl-C reaches a worker only through us, unless a host has the signals.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, _handled & {signal.SIGINT})
-        worker = subprocess.Popen(
-            [sys.executable, "-P", "-m", "fracmg.runner.worker", folder],
-            cwd=out,
-            env=os.environ | dict.fromkeys(_THREAD_LIMITS, str(threads)),
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            text=True,
-        )
+        return _started(partial(new_worker, out, threads))
+
+
+def _started(start: Callable[[], Worker]) -> Worker:
+    # Inherited, so that Ctrl-C reaches a worker only through us, unless a host has the signals.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, _handled & {signal.SIGINT})
+    try:
+        worker = start()
+    finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        _workers.append(worker)
-        atexit.register(worker.wait)
-        atexit.register(worker.terminate)
-        return worker
+    _workers.append(worker)
+    atexit.register(worker.wait)
+    atexit.register(worker.terminate)
+    return worker

@@ -1,23 +1,29 @@
-"""`fracmg run`: Snakemake, in this process, on the shipped workflow."""
+"""`fracmg run`: Snakemake, in this process, on the shipped workflow.
+
+Snakemake takes seconds to start. So it is left out if it would have nothing to decide: if it has
+no flag or profile, and the plan is empty or so small that one worker does its jobs in turn.
+"""
 
 import atexit
 import gc
 import json
 import os
+import re
 import tempfile
 import threading
 from contextlib import suppress
 from pathlib import Path
 
 from fracmg.locations import PROFILES, SNAKEFILE
-from fracmg.runner.dispatch import interruptions, stop_on_signals
+from fracmg.runner.dispatch import fork_worker, interruptions, stop_on_signals
+from fracmg.runner.jobs import do_in_turn
 from fracmg.runner.plan import Plan
-from fracmg.runner.request import Request
+from fracmg.runner.request import Request, replaced_results
 from fracmg.study.computing import lock
 from fracmg.study.computing.scratch import take_over
 from fracmg.study.results.run_summary import summarise_run
 from fracmg.study.results.seals import READS, is_sealed
-from fracmg.support.limits import make_room_for_threads
+from fracmg.support.limits import make_room_for_threads, seldom_collecting
 from fracmg.support.progress import say
 
 RUN_FAILED, BAD_INPUT, CASES_FAILED = 1, 2, 3
@@ -26,7 +32,7 @@ RUN_FAILED, BAD_INPUT, CASES_FAILED = 1, 2, 3
 def run_study(request: Request, cores: str | None, flags: list[str]) -> int:
     """`flags` go to Snakemake. Returns the exit status."""
     stop_on_signals()
-    with suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt), seldom_collecting():
         status = _run(request, cores, flags)
     return 128 + interruptions[0] if interruptions else status
 
@@ -36,10 +42,16 @@ def _run(request: Request, cores: str | None, flags: list[str]) -> int:
     location = str(Path(location).absolute()) if Path(location).is_file() else location
     request = Request(location, tuple(map(Path.absolute, request.code)), out.resolve())
     study, folder = request.study(), request.out
-    if not flags:
+    plan = None
+    if not flags and re.fullmatch(r"all|[1-9]\d*", cores or "all"):
         take_over(folder)
-    if not flags and not (plan := Plan.make(study, folder)).stale_steps:
-        say(f"{plan.summary}\nNothing to be done.")  # Snakemake would take seconds to say so
+        plan = Plan.make(study, folder)
+    if plan and not plan.stale_steps:
+        say(f"{plan.summary}\nNothing to be done.")
+    elif plan and plan.is_small and "SNAKEMAKE_PROFILE" not in os.environ:
+        say("\n".join(filter(None, [plan.summary, replaced_results(study, folder)])))
+        if not do_in_turn(plan, study, folder):
+            return RUN_FAILED
     elif not _snakemake(request, [*(["--cores", cores] if cores else []), *flags]):
         return RUN_FAILED
     elif folder not in lock.held or not all(
@@ -86,6 +98,8 @@ def _snakemake(request: Request, flags: list[str]) -> bool:
         arguments.dryrun = False
     if arguments.report:  # or it would be relative to the output folder
         arguments.report = Path(arguments.report).absolute()
+    if not arguments.dryrun:
+        fork_worker(folder)
     succeeded = args_to_api(arguments, parser)
     for thread in threading.enumerate():
         if isinstance(thread, threading.Timer):  # its scheduler's would hold up the exit a second

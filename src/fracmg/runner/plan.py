@@ -13,6 +13,7 @@ from pathlib import Path
 from fracmg.runner.batching import Batch, make_batches
 from fracmg.study.computing.artifacts import write_atomically
 from fracmg.study.computing.cache import CACHE, forget_failure, is_cached
+from fracmg.study.computing.costs import seconds
 from fracmg.study.computing.fingerprint import fingerprint
 from fracmg.study.computing.journal import tasks_ended
 from fracmg.study.computing.scratch import cache_scratch, register_user
@@ -25,6 +26,8 @@ from fracmg.study.results.stored import result_rows
 # `fracmg run` plans once to see if there is anything to do, and the Snakefile plans again.
 _graph_of = cache(TaskGraph)
 _STEP_SECONDS = 1.5
+# Below both, the imports of a second worker would take longer than the work that it takes over.
+_FEW_CASES, _A_PROCESS_SECONDS = 50, 1
 _SAVED = "plan.json"
 
 
@@ -39,7 +42,8 @@ class Plan:
     retries: int = 0
     patience: float = 0  # Snakemake's --latency-wait
     remote: bool = False
-    cores: int = 1  # that the figures may be rendered on
+    cores: int = 1  # that its jobs may use on this machine
+    is_small: bool = False  # then one worker does them in turn
     own_code: dict[str, CodeFile] = field(default_factory=dict)
 
     @classmethod
@@ -71,8 +75,18 @@ class Plan:
         if missing:
             stages = Counter(task.stage for task in missing)
             summary += f" ({', '.join(f'{stage} {count}' for stage, count in stages.items())})"
+        is_small = total <= _FEW_CASES and sum(map(seconds, missing)) < _A_PROCESS_SECONDS
+        cores = 1 if is_small else cores
         batches = make_batches(list(missing), cores, batch_seconds)
-        return cls(study.name, fingerprint("report"), batches, stale, summary, cores=cores)
+        return cls(
+            study.name,
+            fingerprint("report"),
+            batches,
+            stale,
+            summary,
+            cores=cores,
+            is_small=is_small,
+        )
 
     def save(self, study: Study, out: Path, folder: Path) -> None:
         """Write the plan and each batch's tasks, so that no job plans from a changing cache."""

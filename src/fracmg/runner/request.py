@@ -47,7 +47,7 @@ def replaced_results(study: Study, out: Path) -> str:
         else:  # earlier versions kept only the file's name
             earlier, now = next(iter(provenance["files"])), next(iter(study.files))
         if earlier != now:
-            shown = os.path.normpath(out / earlier) if os.sep in earlier else earlier
+            shown = (out / earlier).resolve() if os.sep in earlier else earlier
             return (
                 f"{study.name}: this replaces the results of {shown}, a study of the same name; "
                 "its cases stay in the cache, and another `name` would keep both"

@@ -6,9 +6,9 @@ Only this module and `host` use Snakemake's `workflow` object.
 import logging
 import secrets
 import sys
-import time
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -18,8 +18,9 @@ from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
 
 from fracmg.locations import STUDIES
-from fracmg.runner.dispatch import run_job, stop_on_signals
+from fracmg.runner.dispatch import stop_on_signals
 from fracmg.runner.host import Upstream, is_module, keep_in_threads, require_no_prefix
+from fracmg.runner.jobs import do_job, log_of, receipt_of
 from fracmg.runner.launch import BAD_INPUT
 from fracmg.runner.plan import Plan
 from fracmg.runner.request import Request, replaced_results
@@ -32,7 +33,7 @@ from fracmg.study.results.run_summary import summarise_run
 from fracmg.study.results.seals import READS, is_sealed, sealed_files
 from fracmg.study.results.stored import PAGE
 from fracmg.support import checks
-from fracmg.support.progress import is_terminal, say, watching
+from fracmg.support.progress import say, watching
 
 _SETTINGS = {"study", "out", "code", "batch_seconds"}
 _REMOTE_BATCH_SECONDS = 600
@@ -49,7 +50,7 @@ class Run:
     def __init__(self, workflow: Any, config: dict[str, Any], checkpoints: Any) -> None:
         """Reads only the study's name: a host parses this for jobs that do not need the study."""
         self._workflow, self._config, self._bar = workflow, config, ExitStack()
-        self._request = _request(workflow, config)
+        self._request, self._only_worker = _request(workflow, config), threading.Lock()
         self._upstream = Upstream(workflow, checkpoints) if is_module(workflow) else None
         self._out = self._request.out
         runs = self._out / RUNS / digest(_named_study(workflow, config))
@@ -130,10 +131,10 @@ class Run:
         return str(self._out / self._name / name)
 
     def receipt(self, kind: str, job: str = "{batch}") -> str:
-        return str(self._folder / kind / f"{job}.done")
+        return str(receipt_of(self._folder, kind, job))
 
     def log(self, job: str = "{batch}") -> str:
-        return str(self._out / "logs" / "fracmg" / self._name / f"{job}.log")
+        return str(log_of(self._out, self._name, job))
 
     def awaited(self) -> str:
         """The output of the checkpoint `upstream`, which stays so that it need not run again."""
@@ -180,21 +181,14 @@ class Run:
     def minutes(self, wildcards: Any, attempt: int) -> int:
         return self._grown(wildcards.batch, "minutes", attempt)
 
-    def execute(self, output: Any, log: Any, threads: int, attempt: int = 1) -> None:
-        receipt, start = Path(output.receipt), time.perf_counter()
-        places = self._out, self._folder.absolute(), receipt.stem, Path(log[0]).absolute()
-        batch = self._plan.batches.get(receipt.stem)
+    def execute(self, output: Any, threads: int, attempt: int = 1) -> None:
+        job = Path(output.receipt).stem
         try:
-            word = run_job(*places, threads, attempt, batch.code if batch else ())
+            with self._only_worker if self._plan.is_small else nullcontext():
+                do_job(self._plan, self._out, self._folder, job, threads, attempt)
         except ChildProcessError as error:
-            raise WorkflowError(f"{error}. What was finished is kept.") from None
-        receipt.touch()
-        done = len(list(self._folder.glob("*/*.done")))
-        jobs = len(self._plan.batches) + len(self._plan.stale_steps)
-        seconds = time.perf_counter() - start
-        if not is_terminal():
-            say(f"[{done}/{max(done, jobs)}] {receipt.stem}: {word} in {seconds:.1f} s")
-        if self._upstream and receipt.stem == "aggregate":  # a module's `onsuccess` is never run
+            raise WorkflowError(str(error)) from None
+        if self._upstream and job == "aggregate":  # a module's `onsuccess` is never run
             summarise_run(self._study, self._out, has_report=False)
 
     def begin(self) -> None:

@@ -1,8 +1,9 @@
 """A process that does jobs, one after another, until its standard input ends.
 
-It works in the output folder. A request is a line of JSON: [job, log file, attempt]. The answers
-are lines of JSON, [state, value]: "task" before each, "working" or "note", and "done" or "stopped".
-Own code may print or read, so the standard streams are pointed elsewhere: output goes to the log.
+It works in the output folder. A request is a line of JSON: [run's folder, job, log file, attempt].
+The answers are lines of JSON, [state, value]: "task" before each, "working" or "note", and "done"
+or "stopped". Own code may print or read, so the standard streams are pointed elsewhere: output goes
+to the log.
 """
 
 import json
@@ -20,13 +21,15 @@ from fracmg.study.computing.journal import compute_batch
 from fracmg.study.computing.tasks import TaskGraph, restore_tasks
 from fracmg.study.reading.definition import Study
 from fracmg.study.results.seals import write_outputs
+from fracmg.support.limits import seldom_collecting
 
 _PROGRESS_SECONDS = 20
 
 
-def serve(folder: Path) -> None:
+def serve() -> None:
     for request in _pipes()[0]:
-        job, log, attempt = json.loads(request)
+        run, job, log, attempt = json.loads(request)
+        folder = Path(run)
         try:
             with Path(log).open("ab") as file:
                 for stream in (sys.stdout, sys.stderr):
@@ -50,12 +53,13 @@ def serve(folder: Path) -> None:
 
 
 def _write(step: str, folder: Path, store: Cache, cores: int) -> str:
-    from fracmg.paper.layouts import register  # pandas is slow to import
-    from fracmg.report.steps import steps_on
+    with seldom_collecting():
+        from fracmg.paper.layouts import register  # pandas is slow to import
+        from fracmg.report.steps import steps_on
 
-    register()
-    study, graph = _study(folder)
-    files = dict(steps_on(cores)[step](study, graph, store))
+        register()
+        study, graph = _study(folder)
+        files = dict(steps_on(cores)[step](study, graph, store))
     for path in write_outputs(study, Path(study.name), step, files, folder):
         _answer("note", f"a file without a seal is kept as {path}")
     return "written"
@@ -95,4 +99,4 @@ def _pipes() -> tuple[TextIO, TextIO]:
 
 
 if __name__ == "__main__":
-    serve(Path(sys.argv[1]))
+    serve()

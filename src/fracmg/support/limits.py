@@ -1,8 +1,10 @@
 """Size limits, checked before anything is allocated."""
 
 import ctypes
+import gc
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -12,6 +14,7 @@ MAX_DENSE_UNKNOWNS = 20_000  # the matrix then takes 3 GiB
 SMALLEST_CELL = 1e-280  # of the interval's length; 1/h must leave room below the largest double
 _ALWAYS_FITS = 2**26  # bytes; asking the system costs more than a small solve
 _WORKFLOW_BYTES = 150 * 2**20  # the least in which Snakemake and its threads can start
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # some 10 MB of them
 _M_ARENA_MAX = -8  # mallopt's code for the number of arenas, from glibc's malloc.h
 # By controller, of versions 1 and 2: the limit, the usage, and the prefix in memory.stat.
 _CGROUP_FILES = {
@@ -53,6 +56,17 @@ def make_room_for_threads() -> None:
         raise MemoryError(
             f"only {free / 2**20:.0f} MiB of memory is free, too little to run a study"
         )
+
+
+@contextmanager
+def seldom_collecting() -> Iterator[None]:
+    """For imports and figures, whose many small objects Python would search for cycles in vain."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def free_memory() -> int:
