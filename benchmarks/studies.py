@@ -1,5 +1,7 @@
 """The workflow: the paper's rebuild, and a sweep of thousands of cases."""
 
+import os
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -29,6 +31,23 @@ def paper() -> None:
     print(f"  baseline {baseline:.0f} s, cold {cold:.0f} s, nothing to do {warm:.1f} s")
     at_most("cold / baseline", cold / baseline, 0.17)
     at_most("GB of results", size / 1e9, 1)
+
+
+def tiny() -> None:
+    """Against the imports alone that Snakemake and a report need, in one process."""
+    libraries = "import fracmg.study, snakemake.cli, xarray, matplotlib.backends.backend_pdf"
+    with tempfile.TemporaryDirectory() as name:
+        Path(name, "s.yaml").write_text("sweep: {beta: [0.3, 0.6], n: 15, source: 1}")
+        imports = _cpu_seconds([sys.executable, "-c", libraries], name)
+        whole = _cpu_seconds([*RUN, "s.yaml"], name)
+    print(f"  two tiny cases: {whole:.1f} s of CPU; the imports alone {imports:.1f} s")
+    at_most("tiny study / imports", whole / imports, 1.5)
+
+
+def _cpu_seconds(words: list[str], folder: str) -> float:
+    before = os.times()
+    subprocess.run(words, cwd=folder, check=True, capture_output=True)
+    return sum(os.times()[2:4]) - sum(before[2:4])
 
 
 def sweep() -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fracmg import ConvergenceError, Mesh, Problem, gallery, solve
+from fracmg import ConvergenceError, Mesh, Problem, assemble, gallery, solve
 from fracmg.analysis import asymmetry, eigenvalues, optimal_grading, symbol, symbol_samples
 from fracmg.analysis.errors import nodal_errors, reference_size
 from fracmg.analysis.trend import Trend
@@ -133,3 +133,12 @@ def test_a_finer_solve_estimates_the_true_errors(make, mesh):
     problem = make(0.8, 0.3)
     solution, reference = solve(problem, mesh=mesh), solve(problem, reference_size(mesh.n))
     assert_allclose(nodal_errors(solution, reference), nodal_errors(solution), rtol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("beta", "q", "n"), [(0.5, 3, 64), (0.02, 11.9, 32), (0.5, 1, 9), (0.3, 2, 33)]
+)
+def test_the_asymmetry_is_the_mean_singular_value_on_any_grading(beta, q, n):
+    matrix = assemble(Problem(beta), Mesh.graded(n, q)).toarray() * (n + 1) ** (beta - 1)
+    truth = np.linalg.svd(matrix - matrix.T, compute_uv=False).mean()
+    assert asymmetry(beta, q, n) == pytest.approx(truth, rel=1e-9, abs=1e-15)

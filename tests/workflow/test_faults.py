@@ -2,6 +2,7 @@ import os
 import resource
 import signal
 import subprocess
+import time
 from contextlib import contextmanager, suppress
 
 import pytest
@@ -12,12 +13,15 @@ from fracmg.study import load_results, load_solution
 from fracmg.study.computing.artifacts import read_artifact
 
 
+SCHEDULED = ("--keep-going",)  # any flag hands even a small study to Snakemake
+
+
 @contextmanager
-def run_until(project, words, **options):
+def run_until(project, words, *flags, **options):
     """A live run, in a process group of its own, that has just printed `words`."""
     (project.folder / "study.yaml").write_text(project.text)
     with subprocess.Popen(
-        [*COMMAND, "run", "study.yaml"],
+        [*COMMAND, "run", "study.yaml", *flags],
         cwd=project.folder,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -41,17 +45,19 @@ def outputs(project):
 
 
 @pytest.mark.parametrize(
-    ("moment", "kill"),
+    ("moment", "kill", "flags"),
     [
-        ("to do", os.killpg),
-        ("assemble-1:", os.kill),
-        ("errors-1:", os.killpg),
-        ("tables:", os.kill),
+        ("to do", os.killpg, SCHEDULED),
+        ("assemble-1:", os.kill, SCHEDULED),
+        ("assemble-1:", os.kill, ()),
+        ("errors-1:", os.killpg, ()),
+        ("aggregate:", os.kill, SCHEDULED),
+        ("tables:", os.kill, ()),
     ],
 )
 @pytest.mark.wide
-def test_after_kill_9_the_same_command_gives_the_same_results(fresh, finished, moment, kill):
-    with run_until(fresh, moment) as process:
+def test_after_kill_9_the_same_command_gives_the_same_results(fresh, finished, moment, kill, flags):
+    with run_until(fresh, moment, *flags) as process:
         kill(process.pid, signal.SIGKILL)
         assert process.wait() == -signal.SIGKILL
         fresh.run()
@@ -131,9 +137,13 @@ def test_a_case_that_kills_its_process_costs_no_other(fresh, tmp_path):
     ("number", "send"),
     [(signal.SIGINT, os.killpg), pytest.param(signal.SIGTERM, os.kill, marks=pytest.mark.wide)],
 )
-def test_a_signal_stops_a_long_batch_with_one_line(fresh, tmp_path, number, send):
-    never_ends = sabotaged(tmp_path, "time.sleep(3600)")
-    with run_until(fresh, "solve_pgmres-1:", env=never_ends) as process:
+@pytest.mark.parametrize("flags", [(), pytest.param(SCHEDULED, marks=pytest.mark.wide)])
+def test_a_signal_stops_a_long_batch_with_one_line(fresh, tmp_path, number, send, flags):
+    never_ends = sabotaged(tmp_path, "open('asleep', 'w').close(); time.sleep(3600)")
+    with run_until(fresh, "assemble-1:", *flags, env=never_ends) as process:
+        while not (fresh.out / "asleep").exists():
+            assert process.poll() is None
+            time.sleep(0.1)
         send(process.pid, number)
         assert process.wait(60) == 128 + number
         lines = [line for line in process.stdout if not line.startswith("[")]
@@ -145,9 +155,9 @@ def test_a_signal_stops_a_long_batch_with_one_line(fresh, tmp_path, number, send
 def test_a_signal_stops_a_worker_that_is_still_starting(fresh, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "import subprocess, sys, time\n"
-        "from fracmg.runner import launch\n"
+        "from fracmg.runner import jobs\n"
         "from fracmg.runner.dispatch import interruptions\n"
-        "launch.fork_worker = lambda out: None\n"
+        "jobs.fork_workers = lambda *_: None\n"
         "if 'fracmg.runner.worker' in sys.orig_argv: time.sleep(3600)\n"
         "real = subprocess.Popen.__init__\n"
         "def start(self, words, *others, **options):\n"

@@ -141,7 +141,7 @@ sweep:
   n: 31
   mesh: {kind: mine.power, shift: [0, 1], q: opt, search: {from: 1, to: 5, step: 0.5}}
 """
-    fresh.run(*CODE, text=text)
+    fresh.run(*CODE, "--keep-going", text=text)  # a flag hands it to Snakemake
     results = load_results(fresh.out / "study")
     for row, (beta, shift) in enumerate([(0.3, 0), (0.3, 1), (0.6, 0), (0.6, 1)]):
         source = "2 * 0.7 * (1 - beta) / (Gamma(beta) * x * r^(1 - beta))"

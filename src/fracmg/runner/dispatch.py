@@ -22,6 +22,7 @@ from typing import NoReturn
 from fracmg.runner.processes import Fork, Worker, new_worker
 from fracmg.support.progress import is_terminal, say
 
+_MOST_FORKS = 8  # which may all stay idle
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)  # any other end of a task is its crash
 
 # Last in, first out: the worker of the job before has imported what the next one needs.
@@ -74,10 +75,10 @@ def stop_on_signals() -> None:
         _handled.add(number)
 
 
-def fork_worker(out: Path) -> None:
-    """Have a first worker ready without its imports. Only Linux's libraries survive a fork."""
-    if sys.platform == "linux":
-        with suppress(OSError):  # a limit on processes or memory may forbid it
+def fork_workers(out: Path, count: int) -> None:
+    """Have workers ready without their imports. Only Linux's libraries survive a fork."""
+    with suppress(OSError):  # a limit on processes or memory may forbid it
+        for _ in range(min(count, _MOST_FORKS) if sys.platform == "linux" else 0):
             _idle[out.resolve(), 1, ()].put(_started(partial(Fork, out)))
 
 

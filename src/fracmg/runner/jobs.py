@@ -4,7 +4,7 @@ import secrets
 import time
 from pathlib import Path
 
-from fracmg.runner.dispatch import fork_worker, run_job
+from fracmg.runner.dispatch import fork_workers, run_job
 from fracmg.runner.plan import Plan
 from fracmg.study.computing.scratch import RUNS
 from fracmg.study.reading.definition import Study
@@ -39,7 +39,7 @@ def do_job(
 def do_in_turn(plan: Plan, study: Study, out: Path) -> bool:
     """Do all jobs in their order, except those that need a failed one. True if none failed."""
     plan.save(study, out, folder := out / RUNS / secrets.token_hex(6))
-    fork_worker(out)
+    fork_workers(out, 1)
     needs = {name: batch.after for name, batch in plan.batches.items()}
     needs |= {step: READS[step] or list(plan.batches) for step in plan.stale_steps}
     failed: set[str] = set()

@@ -11,11 +11,12 @@ import os
 import re
 import tempfile
 import threading
+from argparse import ArgumentParser, Namespace
 from contextlib import suppress
 from pathlib import Path
 
 from fracmg.locations import PROFILES, SNAKEFILE
-from fracmg.runner.dispatch import fork_worker, interruptions, stop_on_signals
+from fracmg.runner.dispatch import fork_workers, interruptions, stop_on_signals
 from fracmg.runner.jobs import do_in_turn
 from fracmg.runner.plan import Plan
 from fracmg.runner.request import Request, replaced_results
@@ -32,7 +33,7 @@ RUN_FAILED, BAD_INPUT, CASES_FAILED = 1, 2, 3
 def run_study(request: Request, cores: str | None, flags: list[str]) -> int:
     """`flags` go to Snakemake. Returns the exit status."""
     stop_on_signals()
-    with suppress(KeyboardInterrupt), seldom_collecting():
+    with suppress(KeyboardInterrupt):
         status = _run(request, cores, flags)
     return 128 + interruptions[0] if interruptions else status
 
@@ -42,6 +43,8 @@ def _run(request: Request, cores: str | None, flags: list[str]) -> int:
     location = str(Path(location).absolute()) if Path(location).is_file() else location
     request = Request(location, tuple(map(Path.absolute, request.code)), out.resolve())
     study, folder = request.study(), request.out
+    if not _is_writable(folder / ".snakemake"):
+        raise ValueError(f"--out: cannot write to {folder}, as even a dry run must")
     plan = None
     if not flags and re.fullmatch(r"all|[1-9]\d*", cores or "all"):
         take_over(folder)
@@ -62,50 +65,49 @@ def _run(request: Request, cores: str | None, flags: list[str]) -> int:
 
 
 def _snakemake(request: Request, flags: list[str]) -> bool:
-    folder = request.out
-    if not _is_writable(folder / ".snakemake"):
-        raise ValueError(f"--out: cannot write to {folder}, as Snakemake must even in a dry run")
     if not _is_writable(
         Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "snakemake")
     ):
-        os.environ["XDG_CACHE_HOME"] = str(folder / lock.WORK)
-
+        os.environ["XDG_CACHE_HOME"] = str(request.out / lock.WORK)
     make_room_for_threads()
+    with seldom_collecting():
+        from snakemake.cli import args_to_api  # slow
 
-    from snakemake.cli import args_to_api, get_argument_parser, parse_args  # slow
-
-    ours = ["--snakefile", str(SNAKEFILE), "--directory", str(folder)]
-    asked = get_argument_parser().parse_args([*ours, *flags])
-    end = flags.index("--") if "--" in flags else len(flags)
-    profile = ["--workflow-profile", _profile(asked.workflow_profile or "default")]
-    parser, arguments = parse_args([*ours, *flags[:end], *profile, *flags[end:]])
-    settings = arguments.config or []
-    moved = (str(asked.snakefile), str(asked.directory)) != (str(SNAKEFILE), str(folder))
-    if moved or any(setting.startswith(("study=", "out=", "code=")) for setting in settings):
-        raise ValueError(
-            "name the study, its folder and any code as in `fracmg run STUDY --out DIR --code FILE`"
-        )
-    named = {"study": request.location, "code": list(map(str, request.code))}
-    arguments.config = [
-        *settings,
-        *(
-            f"{key}={json.dumps(value, ensure_ascii=False)}"
-            for key, value in named.items()
-            if value
-        ),
-    ]
-    if arguments.dag or arguments.rulegraph:  # a dry run would log into the graph
-        arguments.dryrun = False
-    if arguments.report:  # or it would be relative to the output folder
-        arguments.report = Path(arguments.report).absolute()
+        parser, arguments = _arguments(request, flags)
     if not arguments.dryrun:
-        fork_worker(folder)
+        fork_workers(request.out, arguments.cores or 1)
     succeeded = args_to_api(arguments, parser)
     for thread in threading.enumerate():
         if isinstance(thread, threading.Timer):  # its scheduler's would hold up the exit a second
             thread.cancel()
     atexit.register(gc.freeze)  # or the exit would spend as long on collecting its objects
     return succeeded
+
+
+def _arguments(request: Request, flags: list[str]) -> tuple[ArgumentParser, Namespace]:
+    """Snakemake's parser, and what it makes of the user's flags with ours added."""
+    from snakemake.cli import get_argument_parser, parse_args
+
+    ours = ["--snakefile", str(SNAKEFILE), "--directory", str(request.out)]
+    asked = get_argument_parser().parse_args([*ours, *flags])
+    end = flags.index("--") if "--" in flags else len(flags)
+    profile = ["--workflow-profile", _profile(asked.workflow_profile or "default")]
+    parser, arguments = parse_args([*ours, *flags[:end], *profile, *flags[end:]])
+    settings = arguments.config or []
+    moved = (str(asked.snakefile), str(asked.directory)) != (str(SNAKEFILE), str(request.out))
+    if moved or any(setting.startswith(("study=", "out=", "code=")) for setting in settings):
+        raise ValueError(
+            "name the study, its folder and any code as in `fracmg run STUDY --out DIR --code FILE`"
+        )
+    arguments.config = [*settings, f"study={json.dumps(request.location, ensure_ascii=False)}"]
+    if request.code:
+        files = json.dumps(list(map(str, request.code)), ensure_ascii=False)
+        arguments.config.append(f"code={files}")
+    if arguments.dag or arguments.rulegraph:  # a dry run would log into the graph
+        arguments.dryrun = False
+    if arguments.report:  # or it would be relative to the output folder
+        arguments.report = Path(arguments.report).absolute()
+    return parser, arguments
 
 
 def _profile(name: str) -> str:

@@ -18,6 +18,8 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 Pipe = tuple[int, int]  # its ends for reading and for writing
 
+_parents_ends: list[int] = []  # of the pipes to earlier forks
+
 
 class Fork:
     """A forked worker with one thread, which behaves like the `Popen` of a new one.
@@ -33,6 +35,7 @@ class Fork:
             _become_worker(out, requests, answers)
         os.close(requests[0])
         os.close(answers[1])
+        _parents_ends.extend([requests[1], answers[0]])
         self._process = psutil.Process(pid)
         self.stdin, self.stdout = os.fdopen(requests[1], "w"), os.fdopen(answers[0])
 
@@ -69,7 +72,7 @@ def _become_worker(out: Path, requests: Pipe, answers: Pipe) -> NoReturn:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         os.dup2(requests[0], 0)
         os.dup2(answers[1], 1)
-        for descriptor in (*requests, *answers):  # or its requests would never end
+        for descriptor in (*requests, *answers, *_parents_ends):  # or requests would never end
             os.close(descriptor)
         os.chdir(out)
         os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))

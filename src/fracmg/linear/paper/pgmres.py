@@ -25,7 +25,7 @@ from fracmg.support.arrays import Array
 
 _COARSEST = 3  # unknowns; the cycle coarsens almost all the way before it solves directly
 # Eigenvalues cost O(n³), so levels with more unknowns reuse the last weight that was computed.
-_SPECTRUM_UP_TO = 255
+_SPECTRUM_UP_TO = 127
 _WEIGHTS = np.arange(20, 1, -1) / 20  # the candidates for ω, largest first
 _FALLBACK_WEIGHT = 0.25  # a strong damping, for a spectrum that no candidate fits
 _REGION_TILT = 0.475  # the slope in the paper's region for the spectrum

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple, TypedDict, Unpack
@@ -13,7 +14,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import LogFormatterSciNotation, MaxNLocator, NullLocator
 
 from fracmg.report.omissions import no_room
 from fracmg.solving.display import thinned
@@ -33,6 +34,7 @@ _LABELS = {
 }
 _ERRORS = ("e_inf", "estimate")
 _LOGARITHMIC = ("n", *_ERRORS, "seconds", "tolerance", "accuracy", "s(n)")
+_SUPERSCRIPTS = str.maketrans("-−0123456789", "⁻⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MOST_TICKS = 11
 _HEIGHT = 4.2  # inches, of a figure with one panel
 _ROW, _LETTER = 0.2, 0.07  # inches, the height of a row and the width of a letter in a legend
@@ -60,6 +62,15 @@ class LineKey(NamedTuple):
     entries: Mapping[str, Mapping[str, LineStyle]]
 
 
+class _PlainPowers(LogFormatterSciNotation):
+    """The ticks of a logarithmic axis as plain text, which is far quicker to set than TeX."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        tex = super().__call__(x, pos).removeprefix(r"$\mathdefault{").removesuffix("}$")
+        raised = re.sub(r"\^\{(.*?)\}", lambda power: power[1].translate(_SUPERSCRIPTS), tex)
+        return raised.replace(r"\times", "×")
+
+
 class Plot(NamedTuple):
     name: str
     caption: str
@@ -74,6 +85,8 @@ class Plot(NamedTuple):
         for axis in (axis for axes in self.figure.axes for axis in (axes.xaxis, axes.yaxis)):
             if not axis.get_label_text():  # to place it, each draw would measure all ticks again
                 axis.set_label_coords(0.5, 0.5)
+            if type(axis.get_major_formatter()) is LogFormatterSciNotation:
+                axis.set_major_formatter(_PlainPowers())
         if engine := self.figure.get_layout_engine():
             engine.execute(self.figure)  # once: savefig would draw twice for each file to do it
             self.figure.set_layout_engine(None)

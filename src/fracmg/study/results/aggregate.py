@@ -1,6 +1,8 @@
 """Collecting the cached artifacts of a study into the rows of results.csv, one for each case."""
 
 import math
+from collections.abc import Callable
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -12,6 +14,7 @@ from fracmg.study.computing.tasks import CaseTasks, Task, TaskGraph
 from fracmg.study.reading.definition import Study
 from fracmg.study.reading.fields import EDGES, FIELDS, Case, refines_itself
 from fracmg.study.reading.kinds import shown_number
+from fracmg.study.reading.mesh_spec import MeshSpec
 from fracmg.study.results.columns import columns_of
 
 Row = dict[str, Any]  # the cells of one case, by column
@@ -26,8 +29,9 @@ def collect_results(study: Study, graph: TaskGraph, cache: Cache) -> pd.DataFram
         for name, kind in columns.items()
         if name not in (*study.parameters, *study.notes)
     }
+    recipe = lru_cache(MeshSpec.recipe)  # many cases share a mesh, and YAML is slow to write
     rows = [
-        _given(case, of_fields) | _outcome(tasks, cache, probes, study)
+        _given(case, of_fields, recipe) | _outcome(tasks, cache, probes, study)
         for case, tasks in zip(study.cases, graph.cases, strict=True)
     ]
     _add_orders([row for row in rows if not (row.get("accuracy") or row["n_found"])])
@@ -36,7 +40,7 @@ def collect_results(study: Study, graph: TaskGraph, cache: Cache) -> pd.DataFram
     )
 
 
-def _given(case: Case, columns: dict[str, str]) -> Row:
+def _given(case: Case, columns: dict[str, str], recipe: Callable[[MeshSpec], str]) -> Row:
     grading, fixed = case["mesh"].q, (name for name in FIELDS if name not in ("n", "n_y", "label"))
     row = {name: field.kind.show(case[name]) for name, field in FIELDS.items() if name in columns}
     aspect = case["n_y"] and (case["n_y"] + 1) / (case["n"] + 1)
@@ -54,7 +58,7 @@ def _given(case: Case, columns: dict[str, str]) -> Row:
             if end in columns
         },
         **{
-            f"{mesh}_recipe": case[mesh].recipe()
+            f"{mesh}_recipe": recipe(case[mesh])
             for mesh in ("mesh", "mesh_y")
             if f"{mesh}_recipe" in columns
         },
