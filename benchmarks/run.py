@@ -28,6 +28,7 @@ BENCHMARKS = {
     "fit-speed": "fits.speed",
     "fit-coverage": "fits.coverage",
     "paper": "studies.paper",
+    "tiny": "studies.tiny",
     "sweep": "studies.sweep",
 }
 

@@ -12,7 +12,6 @@ from support import COMMAND, fracmg, sabotaged, untimed
 from fracmg.study import load_results, load_solution
 from fracmg.study.computing.artifacts import read_artifact
 
-
 SCHEDULED = ("--keep-going",)  # any flag hands even a small study to Snakemake
 
 
