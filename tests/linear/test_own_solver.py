@@ -148,3 +148,8 @@ def test_an_own_solver_may_use_our_multigrid():
 def test_an_own_solver_is_refused_in_time():
     with pytest.raises(ValueError, match="dense can solve only steady problems"):
         evolve(Problem(0.5, initial=1), [1], solver=dense)
+
+
+def test_a_solver_that_passes_the_limit_of_its_rivals_is_pointed_out():
+    with pytest.warns(UserWarning, match="took 158 iterations.*max_iterations = 8"):
+        solve(Problem(0.5, source=1), 15, solver=lambda *a: (dense(*a), 158), max_iterations=8)

@@ -122,3 +122,11 @@ def test_with_accuracy_the_tightest_case_is_ranked(run):
     table = ranking_table(comparison_of(run(text)))
     assert table.data["accuracy"].tolist() == [1e-3, 1e-3]
     assert "estimates" in table.caption and "with the assembly" in table.caption
+
+
+def test_methods_are_ranked_at_a_size_that_they_share(race):
+    cases = race.results
+    uneven = cases[(cases["mesh"] == "uniform") | (cases["n"] == 7)]
+    table = ranking_table(comparison_of(race._replace(results=uneven)))
+    assert set(table.data["n"]) == {7}
+    assert table.data["mesh"].tolist() == ["auto", "auto", "uniform", "uniform"] * 2

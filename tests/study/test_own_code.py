@@ -1,9 +1,13 @@
-"""How a study names own functions, and which keys they change. No own code runs here."""
+"""How a study names own functions, what they are passed, and which keys they change."""
+
+import re
 
 import pytest
 
+from fracmg import Mesh, Problem, solve
 from fracmg.study.computing.tasks import TaskGraph
-from fracmg.study.own_code.files import read_code
+from fracmg.study.own_code.arguments import visible_parameters, with_numbers
+from fracmg.study.own_code.files import CodeFile, read_code
 from fracmg.study.reading.definition import restore_study
 
 CODE = """\
@@ -81,12 +85,47 @@ def test_a_file_that_is_not_python_is_refused_with_its_line(read, tmp_path):
         read_code([tmp_path / "absent.py"], tmp_path)
 
 
-def test_an_argument_that_is_no_parameter_is_warned_of(read, recwarn):
+def test_an_argument_that_is_no_parameter_is_pointed_out(read, recwarn):
     text = "sweep: {beta: 0.5, source: {function: mine.scaled}}\nparameters: {amplitude: 2}"
     read(text)
     assert not recwarn
-    with pytest.warns(UserWarning, match="mine.py, line 7: amplitude is no parameter"):
+    with pytest.raises(ValueError, match=r"mine\.py, line 7: amplitude is no parameter"):
         read(text.replace("amplitude", "amp"))
+    with pytest.warns(UserWarning, match="amplitude is no parameter"):
+        read(text.partition("\n")[0])
+
+
+DECORATED = """\
+import numpy as np
+def hiding(function):
+    return lambda *places, **keywords: function(*places, **keywords)
+def last(x, r, A): return A * (x + 2 * r)
+def between(x, a, r=0): return a * (x + 2 * r)
+def first(a, x, r): return a * (x + 2 * r)
+def keyword(x, r, *, a=1): return a * (x + 2 * r)
+def gathering(x, r, **numbers): return numbers["a"] * (x + 2 * r)
+@np.vectorize
+def vectorised(x, r, a=1.0): return a * (x + 2 * r)
+@hiding
+def hidden(x, r, a=1.0): return a * (x + 2 * r)
+"""
+
+
+@pytest.mark.filterwarnings("ignore:source. the default r")
+@pytest.mark.parametrize("name", re.findall(r"def (\w+)\([^f]", DECORATED))
+def test_a_parameter_reaches_a_function_however_that_is_written(name):
+    made = {}
+    exec(DECORATED, made)
+    statement = CodeFile("", DECORATED, "", {}).statement(name)
+    parameters = visible_parameters(made[name], statement)
+    source = with_numbers(made[name], parameters, {"a": 3.0, "beta": 0.0})
+    truth = solve(Problem(0, source="3 * (2 - x)"), mesh=Mesh.uniform(7))
+    assert solve(Problem(0, source=source), mesh=truth.mesh).u == pytest.approx(truth.u)
+
+
+def test_the_library_warns_that_it_passes_no_beta():
+    with pytest.warns(UserWarning, match="exact: the parameter beta gets a coordinate"):
+        Problem(0.5, exact=lambda x, beta: x ** (1 - beta))
 
 
 def test_options_are_swept_and_return_from_the_results(read):

@@ -130,3 +130,32 @@ def test_the_command_says_when_it_replaces_the_results_of_another_file(project):
     )
     (project.folder / "other.yaml").write_text(project.text)
     assert "replaces" not in fracmg("run", "other.yaml", cwd=project.folder)
+
+
+@pytest.mark.wide
+def test_a_file_that_a_rule_makes_may_join_a_study_that_has_results(fresh):
+    folder = fresh.folder
+    making = """
+rule make_table:
+    input: "{name}.in"
+    output: "{name}.made"
+    shell: "cp {input} {output}"
+"""
+    (folder / "Snakefile").write_text(module_of("a", study="a.yaml", code="mine.py") + making)
+    (folder / "mine.py").write_text("def load(x): return float(open('f.made').read()) + 0 * x")
+
+    def peak(source, **files):
+        (folder / "a.yaml").write_text(STUDY % source)
+        for name, text in files.items():
+            (folder / f"{name}.in").write_text(text)
+        snakemake(folder, "results/a/results.csv")
+        return round(load_results(fresh.out / "a")["u_max"][0], 9)
+
+    assert peak(8) == 1
+    assert peak("{table: k.made}", k="x,source\n0,16\n1,16") == 2
+    (folder / "k.made").unlink()
+    assert peak("{table: k.made}") == 2
+    (folder / "f.made").write_text("24")
+    assert peak("{function: mine.load}") == 3
+    assert peak("{function: mine.load}", f="32") == 4
+    assert peak(40) == 5

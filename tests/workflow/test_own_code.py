@@ -208,3 +208,31 @@ def test_the_example_races_on_the_cases_of_table_2(fresh):
     code = (fresh.folder / "mine.py").read_text("utf-8")
     assert "def ilu" in (fresh.out / "compare" / "report.html").read_text("utf-8")
     assert all(block in code for block in blocks(ROOT / "docs" / "own-code.md", "py"))
+
+
+@pytest.mark.wide
+def test_a_mapped_file_and_the_matches_of_a_search_count_as_read(fresh):
+    folder = fresh.folder
+    (folder / "mine.py").write_text(
+        "import glob, pathlib, numpy as np\n"
+        "def load(x):\n"
+        "    count = len(glob.glob('part*.txt')) * len([*pathlib.Path('more').rglob('*.dat')])\n"
+        "    return count * np.memmap('m.bin', dtype='f8')[0] + 0 * x\n"
+        "def even(n, problem): return np.linspace(0, problem.parameters['end'], n + 2)\n"
+    )
+    (folder / "more" / "deep").mkdir(parents=True)
+    text = "sweep: {beta: 0, n: 7, mesh: mine.even, source: {function: mine.load}}\n"
+    text += "parameters: {end: 1}\nestimate_errors: no"
+
+    def source_with(*names, factor):
+        for name in names:
+            (folder / name).touch()
+        np.array([factor], float).tofile(folder / "m.bin")
+        fresh.run(*CODE, text=text)
+        return round(8 * load_results(fresh.out / "study")["u_max"][0], 9)
+
+    assert source_with("part1.txt", "more/a.dat", factor=1) == 1
+    assert source_with(factor=5) == 5
+    assert source_with("part2.txt", factor=5) == 10
+    assert source_with("more/deep/b.dat", factor=5) == 20
+    assert not fresh.run(*CODE)

@@ -8,13 +8,13 @@ of coordinates to a flat array of doubles. r is the distance to the right end.
 import inspect
 import numbers
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracmg.coefficients.formula import parse_formula
+from fracmg.coefficients.formula import name_in_formulas, parse_formula
 from fracmg.support.arrays import Array, Number
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class Function:
         """If `timed`, a parameter named t gets the time. The second one is r, or y if `planar`."""
         self._field, self._function = field, function
         self.last_fault: Exception | None = None  # of those that were taken for a non-number
-        parameters = _parameters(function)
+        parameters = parameters_of(function)
         positional = [p for p in parameters if p.kind < p.KEYWORD_ONLY]
         self.takes_t = timed and any(p.name == "t" for p in parameters)
         spatial = [p for p in positional if not (self.takes_t and p.name == "t")]
@@ -110,7 +110,7 @@ def from_sympy(field: str, expression: "Basic", known: Sequence[str]) -> str | U
 
 
 def warn_of_a_default_r(field: str, function: UserFunction) -> None:
-    second = _parameters(function)[1:2]
+    second = parameters_of(function)[1:2]
     if second and second[0].name == "r" and isinstance(second[0].default, numbers.Real):
         warnings.warn(
             f"{field}: the default r={second[0].default} is not used, because a second parameter "
@@ -119,9 +119,25 @@ def warn_of_a_default_r(field: str, function: UserFunction) -> None:
         )
 
 
+def warn_of_a_number_as_a_place(field: str, function: UserFunction, names: Collection[str]) -> None:
+    """`names` are those of β, γ and the parameters, which only formulas know."""
+    for name in required_names(function)[1:]:
+        if name_in_formulas(name) in names:
+            warnings.warn(
+                f"{field}: the parameter {name} gets a coordinate, and not the problem's {name}; "
+                f"bind it first, as in functools.partial(f, {name}=...)",
+                stacklevel=5,
+            )
+
+
+def required_names(function: Callable[..., object]) -> list[str]:
+    """The names of the function's parameters that have no default."""
+    return [p.name for p in parameters_of(function) if p.default is p.empty]
+
+
 def of_time_alone(field: str, function: UserFunction) -> Callable[[Number], ArrayLike]:
     """Boundary data as a function of one positional argument, the time."""
-    parameters = _parameters(function)
+    parameters = parameters_of(function)
     named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
     if sum(p.default is p.empty for p in named) > 1:
         raise ValueError(f"{field} must be a function of t alone")
@@ -133,9 +149,9 @@ def of_time_alone(field: str, function: UserFunction) -> Callable[[Number], Arra
 
 def lone_argument(function: UserFunction) -> str:
     """The name of its one argument besides t, or "t" if it has only that; else nothing."""
-    names = [p.name for p in _parameters(function) if p.default is p.empty or p.name in "xyt"]
+    names = [p.name for p in parameters_of(function) if p.default is p.empty or p.name in "xyt"]
     spatial = [name for name in names if name != "t"] or names
-    is_open = any(p.kind == p.VAR_POSITIONAL for p in _parameters(function))
+    is_open = any(p.kind == p.VAR_POSITIONAL for p in parameters_of(function))
     return spatial[0] if len(spatial) == 1 and not is_open else ""
 
 
@@ -144,11 +160,11 @@ def needs_time(function: UserFunction) -> bool:
 
     A lone parameter named t is taken for x, and a t with a default keeps that default.
     """
-    parameters = _parameters(function)
+    parameters = parameters_of(function)
     return len(parameters) > 1 and any(p.name == "t" and p.default is p.empty for p in parameters)
 
 
-def _parameters(function: UserFunction) -> list[inspect.Parameter]:
+def parameters_of(function: Callable[..., object]) -> list[inspect.Parameter]:
     """The function's parameters; one positional parameter if it has no signature."""
     unnamed = [inspect.Parameter(f"x{k}", inspect.Parameter.POSITIONAL_ONLY) for k in range(4)]
     if isinstance(function, np.ufunc):

@@ -53,6 +53,13 @@ class OwnSolver:
         history = [1.0, *[np.nan] * (iterations - 1)] if iterations else []
         return Outcome(u, [*history, error], cause)
 
+    def past_the_limit(self, iterations: int, max_iterations: int) -> str:
+        """A warning if it went on where its rivals give up, or else nothing."""
+        return (
+            f"{self} took {iterations} iterations, while the built-in solvers give up at "
+            f"max_iterations = {max_iterations}"
+        ) * (iterations > max_iterations)
+
     def _unpacked(self, answer: object, size: int) -> tuple[Array, int]:
         values, count = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, 0)
         u = None if isinstance(values, tuple) else np.asarray(values)

@@ -16,7 +16,12 @@ from fracmg.coefficients.formula import (
     name_in_formulas,
     parse_formula,
 )
-from fracmg.coefficients.functions import lone_argument, needs_time, warn_of_a_default_r
+from fracmg.coefficients.functions import (
+    lone_argument,
+    needs_time,
+    warn_of_a_default_r,
+    warn_of_a_number_as_a_place,
+)
 from fracmg.coefficients.table import Table, axis_of, is_series
 from fracmg.coefficients.vanishing import vanishes
 from fracmg.problem.ends import Boundary, End, Flux, Outflow
@@ -234,6 +239,8 @@ def _settle(problem: AnyProblem, **checked: object) -> None:
     for name, value in checked.items():
         object.__setattr__(problem, name, value)
     for field in _COEFFICIENTS:
+        if callable(given := getattr(problem, field)):
+            warn_of_a_number_as_a_place(field, given, _constants_of(problem))
         if field != "exact" or problem.exact is not None:
             for axis in range(len(box_of(problem)) if field in PER_AXIS else 1):
                 coefficient_of(problem, field, _SOME_TIME, axis)

@@ -104,7 +104,8 @@ def ranking_table(comparison: Comparison) -> ReportTable:
     where = "tightest accuracy" if "accuracy" in swept(comparison.cases, sizes) else "largest n"
     caption = (
         "The methods for each problem, ranked by the share of their cases that converged, then by "
-        f"the error to two digits, then by the time. The last columns are at each one's {where}."
+        f"the error to two digits, then by the time. The last columns are at the {where} that "
+        "all methods share. Where they share none, each has its own, and the ranks say little."
     )
     if (finest["error_kind"] == "estimate").any():
         caption += " Errors without an exact solution are estimates."
@@ -124,7 +125,14 @@ def _ranked(comparison: Comparison) -> tuple[pd.DataFrame, pd.DataFrame]:
     """In the order of rank: each method's finest case, and its rank and counts of cases."""
     cases, problem = comparison.cases, comparison.problem
     entries = cases.groupby([*problem, *comparison.method], sort=False, dropna=False)
-    finest = cases.loc[entries[FINENESS].idxmax()]
+    # Errors can be compared only at one size, so one that all methods have comes first.
+    by_problem = [cases[name] for name in problem] or [pd.Series(0, cases.index)]
+    methods, at_its_size = (
+        entries.ngroup().groupby(keys, dropna=False).transform("nunique")
+        for keys in (by_problem, [*by_problem, cases[FINENESS]])
+    )
+    preference = cases[FINENESS] + len(cases) * (at_its_size == methods)
+    finest = cases.loc[preference.groupby(entries.ngroup()).idxmax()]
     converged, total = (
         entries["converged"].transform(how)[finest.index] for how in ("sum", "size")
     )

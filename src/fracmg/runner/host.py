@@ -14,9 +14,17 @@ class Upstream:
     passes through a job of the checkpoint `upstream`, and then Snakemake asks for the plan again.
     """
 
-    def __init__(self, workflow: Any, checkpoints: Any) -> None:
-        self._workflow, self._checkpoints = workflow, checkpoints
-        self.files: dict[str, str] = {}  # by the wildcard of the job that waits for it
+    def __init__(self, workflow: Any, checkpoints: Any, folder: Path) -> None:
+        self._workflow, self._checkpoints, self._folder = workflow, checkpoints, folder
+        self._files: dict[str, str] = {}  # by the wildcard of the job that waits for it
+
+    def file(self, wildcards: Any) -> str:
+        """The input of a job of the checkpoint."""
+        return self._files[wildcards.file]
+
+    def mark(self, key: str = "{file}") -> str:
+        """The output of a job of the checkpoint. It stays, so that the job need not run again."""
+        return str(self._folder / f"{key}.seen")
 
     def await_file(self, path: Path) -> None:
         """Return if the file is up to date. If not, the checkpoint raises to Snakemake."""
@@ -26,7 +34,10 @@ class Upstream:
             str(path.resolve()),
         ):
             if any(rule.is_producer(spelling) for rule in self._workflow.rules):
-                self.files[key := digest(spelling)] = spelling
+                self._files[key := digest(spelling)] = spelling
+                # Snakemake would make neither while the results exist, and so never plan again.
+                if not (path.exists() and Path(self.mark(key)).exists()):
+                    self._workflow.dag.forcefiles.add(self.mark(key))
                 self._checkpoints.upstream.get(file=key)
 
 

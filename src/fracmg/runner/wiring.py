@@ -51,9 +51,10 @@ class Run:
         """Reads only the study's name: a host parses this for jobs that do not need the study."""
         self._workflow, self._config, self._bar = workflow, config, ExitStack()
         self._request, self._only_worker = _request(workflow, config), threading.Lock()
-        self._upstream = Upstream(workflow, checkpoints) if is_module(workflow) else None
         self._out = self._request.out
-        runs = self._out / RUNS / digest(_named_study(workflow, config))
+        key = digest(_named_study(workflow, config))
+        runs, marks = self._out / RUNS / key, self._out / WORK / "upstream" / key
+        self.upstream = Upstream(workflow, checkpoints, marks) if is_module(workflow) else None
         # A job's own process parses the Snakefile again, and must follow the plan that it is of.
         if not workflow.is_main_process and (folder := Plan.folder_in(runs)):
             self._folder, self._plan = folder, Plan.saved(folder)
@@ -82,7 +83,7 @@ class Run:
     @cached_property
     def _study(self) -> Study:
         request = self._request
-        study = request.study(self._upstream.await_file) if self._upstream else request.study()
+        study = request.study(self.upstream.await_file) if self.upstream else request.study()
         if study.name == self._name:
             return study
         say(
@@ -121,7 +122,7 @@ class Run:
         )
         if plan.stale_steps and (notice := replaced_results(study, self._out)):
             say(notice)
-        if self._upstream and executing and "aggregate" not in plan.stale_steps:
+        if self.upstream and executing and "aggregate" not in plan.stale_steps:
             summarise_run(study, self._out, has_report=not plan.stale_steps)
         elif not plan.stale_steps:
             say(f"Report:  {Path(self.output(PAGE)).absolute()}")
@@ -135,14 +136,6 @@ class Run:
 
     def log(self, job: str = "{batch}") -> str:
         return str(log_of(self._out, self._name, job))
-
-    def awaited(self) -> str:
-        """The output of the checkpoint `upstream`, which stays so that it need not run again."""
-        return str(self._out / WORK / "upstream" / self._folder.parent.name / "{file}.seen")
-
-    def upstream_file(self, wildcards: Any) -> str:
-        assert self._upstream
-        return self._upstream.files[wildcards.file]
 
     def after(self, *rules: Any) -> Callable[[Any], list[str]]:
         """The input of a rule that reads what `rules` make: the receipts of their jobs."""
@@ -188,7 +181,7 @@ class Run:
                 do_job(self._plan, self._out, self._folder, job, threads, attempt)
         except ChildProcessError as error:
             raise WorkflowError(str(error)) from None
-        if self._upstream and job == "aggregate":  # a module's `onsuccess` is never run
+        if self.upstream and job == "aggregate":  # a module's `onsuccess` is never run
             summarise_run(self._study, self._out, has_report=False)
 
     def begin(self) -> None:

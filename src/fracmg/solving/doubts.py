@@ -1,14 +1,13 @@
 """Warnings about a result that no finer mesh would lift."""
 
-import inspect
 from collections.abc import Iterator
 
 import numpy as np
 
-from fracmg.coefficients.coefficient import Coefficient, CoefficientLike
+from fracmg.coefficients.coefficient import Coefficient
 from fracmg.coefficients.features.search import jittered
 from fracmg.coefficients.features.sections import section_places, windows_of
-from fracmg.coefficients.functions import Function
+from fracmg.coefficients.functions import Function, required_names
 from fracmg.meshing.mesh import nodes_of
 from fracmg.problem.ends import Flux
 from fracmg.problem.equation import Equation
@@ -90,7 +89,8 @@ def _misread_times(equation: Equation) -> Iterator[str]:
     for field in ("diffusivity", "velocity", "reaction", "initial", *timed):
         given = getattr(problem, field) if equation.horizon else None
         given = given.inflow if isinstance(given, Flux) else given
-        names = set().union(*map(_parameters, given if isinstance(given, tuple) else [given]))
+        functions = filter(callable, given if isinstance(given, tuple) else [given])
+        names = {name for function in functions for name in required_names(function)}
         if field in timed and "time" in names:
             yield f"{field}: the parameter time gets a place; to get the time, name it t"
         elif field not in timed and (misread := names.intersection(_TIMES)):
@@ -98,17 +98,6 @@ def _misread_times(equation: Equation) -> Iterator[str]:
                 f"{field}: the parameter {min(misread)} gets a place, since only the source, the "
                 "boundary data and exact may depend on the time"
             )
-
-
-def _parameters(given: CoefficientLike | None) -> set[str]:
-    """The names of those that a Python function needs."""
-    if not callable(given):
-        return set()
-    try:
-        parameters = inspect.signature(given).parameters.values()
-    except (TypeError, ValueError):
-        return set()
-    return {each.name for each in parameters if each.default is each.empty}
 
 
 def closed_outlet(equation: Equation) -> str:

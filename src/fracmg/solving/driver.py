@@ -211,6 +211,8 @@ def computed(
     said = [unresolved_layer(max(equation.beta)), warning]
     said += [] if equation.is_pure_diffusion else doubts(equation, found)
     result = found.result
+    if isinstance(solver, OwnSolver):
+        said.append(solver.past_the_limit(result.iterations, settings.max_iterations))
     if not result.converged:
         result = replace(result, cause=result.cause + closed_outlet(equation))
     if isinstance(result, Evolution) and times is not None and times[0] == 0:

@@ -18,7 +18,7 @@ _LAYERS: dict[str, list[str | Path]] = {
     "meshing": [
         *("support", "coefficients", "problem", "meshing"),
         *(f"study/computing/{m}.py" for m in ("stages", "codecs", "artifacts")),
-        "study/own_code/running.py",
+        *(f"study/own_code/{m}.py" for m in ("running", "arguments")),
     ],
     "operators": ["operators"],
     "solving": ["linear", "solving"],

@@ -83,7 +83,10 @@ def _solve(spec: Header, system: Artifact | None = None, **meshes: Artifact) -> 
     start, settings = time.perf_counter(), _settings(spec)
     if system:
         result = _solve_system(spec, settings, meshes["mesh"], system)
-        warning = system.facts["warning"]
+        said = [system.facts["warning"]]
+        if isinstance(settings.solver, OwnSolver):
+            said.append(settings.solver.past_the_limit(result.iterations, settings.max_iterations))
+        warning = "; ".join(filter(None, said))
     else:
         result, warning = _solve_whole(spec, settings, meshes)
     facts, arrays = codecs.pack_solution(result, spec["problem"])

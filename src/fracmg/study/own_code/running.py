@@ -1,25 +1,26 @@
 """Calling a user's functions within a task, and saying where in their files a fault lies."""
 
-import inspect
 import sys
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import chdir, contextmanager
 from functools import cache, partial
+from inspect import Parameter
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from fracmg.coefficients.formula import name_in_formulas
+from fracmg.study.own_code.arguments import names_taken, visible_parameters, with_numbers
 from fracmg.study.own_code.files import Code
 from fracmg.study.own_code.reads import is_users, record_reads, records_of, watching_reads
 
 Frame = tuple[str, int, str]  # a file, a line and the function there
 _FRAMES_SHOWN = 3
 
-_functions: dict[str, Callable[..., Any]] = {}  # those of the task that is running, by name
+# Those of the task that is running, with their parameters, by name.
+_functions: dict[str, tuple[Callable[..., Any], list[Parameter]]] = {}
 _edited: set[str] = set()  # files that this process has read in another state than the plan did
 
 
@@ -52,7 +53,7 @@ def running(names: list[str], code: Code, cache_folder: Path, scratch: Path) -> 
 
 
 def own_function(name: str) -> Callable[..., Any]:
-    return _functions[name]
+    return _functions[name][0]
 
 
 def own_coefficient(field: str, name: str, numbers: Mapping[str, float]) -> Callable[..., Any]:
@@ -62,18 +63,12 @@ def own_coefficient(field: str, name: str, numbers: Mapping[str, float]) -> Call
     """
     if name not in _functions:
         return partial(_stand_in, field, name)
-    taken = {each: numbers[name_in_formulas(each)] for each in numbers_taken(name, numbers)}
-    return partial(_functions[name], **taken) if taken else _functions[name]
+    return with_numbers(*_functions[name], numbers)
 
 
-def numbers_taken(name: str, numbers: Iterable[str]) -> list[str]:
-    """The parameters of a running function that are named like these numbers."""
-    try:
-        parameters = inspect.signature(_functions[name]).parameters.values()
-    except (TypeError, ValueError):  # compiled functions have no signature
-        return []
-    named = (p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY))
-    return [each for each in named if name_in_formulas(each) in numbers]
+def numbers_taken(name: str, numbers: Collection[str]) -> list[str]:
+    """Those of `numbers` that a function of the running task takes."""
+    return list(names_taken(_functions[name][1], numbers).values())
 
 
 def place_of(frames: Iterable[Frame], names: Iterable[str], code: Code) -> str:
@@ -97,12 +92,12 @@ def _stand_in(field: str, name: str, *places: np.ndarray) -> np.ndarray:
     raise RuntimeError(f"this needs {field}, which is {name}; stored results never run own code")
 
 
-def _loaded(name: str, code: Code) -> Callable[..., Any]:
+def _loaded(name: str, code: Code) -> tuple[Callable[..., Any], list[Parameter]]:
     stem, attribute = name.split(".")
     function = getattr(_module(stem, code[stem].path, code[stem].text), attribute)
     if not callable(function):
         raise ValueError(f"{name} must be a function, but is of type {type(function).__name__}")
-    return function
+    return function, visible_parameters(function, code[stem].statement(attribute))
 
 
 @cache

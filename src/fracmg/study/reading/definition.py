@@ -201,7 +201,7 @@ def _parse(source: str, text: str, read_table: Reader, code: Code) -> Study:
             raise parts["fit"].fault(
                 f"fit: its column {column} has the name of another; rename that"
             )
-    _warn_of_unknown_arguments(reader, code)
+    _check_arguments(reader, code)
     stems = {name.partition(".")[0] for name in reader.functions}
     return Study(
         name=name,
@@ -222,19 +222,24 @@ def _parse(source: str, text: str, read_table: Reader, code: Code) -> Study:
     )
 
 
-def _warn_of_unknown_arguments(reader: AxisReader, code: Code) -> None:
-    """A coefficient's second argument gets a coordinate, even if a parameter was meant."""
+def _check_arguments(reader: AxisReader, code: Code) -> None:
+    """A coefficient's second argument gets a coordinate, even if a parameter was meant.
+
+    Where the study has parameters that is the likelier reading, and so it is refused.
+    """
     known = {*RESERVED, *reader.spellings}
     for name, key in reader.functions.items():
         file, function = file_of(name, code), name.partition(".")[2]
         if key in PROBLEM_KEYS and isinstance(node := file.statement(function), ast.FunctionDef):
             required = node.args.args[: len(node.args.args) - len(node.args.defaults)]
             for argument in (a.arg for a in required[1:] if name_in_formulas(a.arg) not in known):
-                warnings.warn(
+                doubt = (
                     f"{file.place(function)}: {argument} is no parameter of the study, so {name} "
-                    "gets a coordinate for it: r on a line, and y on a rectangle",
-                    stacklevel=2,
+                    "would get a coordinate for it; if so meant, name it r, or y on a rectangle"
                 )
+                if reader.spellings:
+                    raise ValueError(doubt)
+                warnings.warn(doubt, stacklevel=2)
 
 
 def _groups(

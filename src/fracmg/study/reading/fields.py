@@ -16,7 +16,16 @@ from fracmg.operators.load import QUADRATURES
 from fracmg.problem.equation import is_diffusion
 from fracmg.problem.problems import PER_AXIS, SIDES, TRANSPORT
 from fracmg.study.reading import kinds
-from fracmg.study.reading.kinds import COEFFICIENT, Kind, Term, count, function_of, number, word
+from fracmg.study.reading.kinds import (
+    COEFFICIENT,
+    Kind,
+    Term,
+    count,
+    function_of,
+    is_own,
+    number,
+    word,
+)
 from fracmg.study.reading.mesh_spec import MESH, MeshSpec
 from fracmg.support import checks
 from fracmg.support.limits import MAX_UNKNOWNS
@@ -168,8 +177,11 @@ def problem_of(case: Case, reach: Reach) -> dict[str, Any]:
     ]
     used = {used for name in names if isinstance(case[name], Term) for used in case[name].names}
     given = {name_in_formulas(name): value for name, value in case["parameters"].items()}
-    if any(isinstance(case[name], Term) and function_of(case[name]) for name in names):
-        used |= {*given, "gamma", *["gamma_y"] * (case["dimensions"] == 2)}  # it may take any
+    has_own_method = reach >= Reach.SOLUTION and any(
+        map(is_own, (case["solver"], case["mesh"].kind))
+    )
+    if has_own_method or any(function_of(case[n]) for n in names if isinstance(case[n], Term)):
+        used |= {*given, "gamma", *["gamma_y"] * (case["dimensions"] == 2)}  # it may read any
     names += used.intersection(PROBLEM_KEYS).difference(YIELDING)
     problem = {name: FIELDS[name].kind.argument(case[name]) for name in names}
     return problem | {"parameters": {name: given[name] for name in used if name in given}}

@@ -131,7 +131,12 @@ def load_solution(folder: str | Path, row: int | None = None, **where: object) -
     case = cases.iloc[0]
     if not case["artifact"]:
         raise ValueError(f"that case has no solution: {case['cause']}")
-    artifact = read_artifact(Path(folder).resolve().parent / CACHE / case["artifact"])
+    # The folder may be a link, with the cache beside either of its ends.
+    real, linked = (
+        end.parent / CACHE / case["artifact"]
+        for end in (Path(folder).resolve(), Path(folder).absolute())
+    )
+    artifact = read_artifact(linked if linked.exists() else real)
     names = provenance_of(Path(folder)).get("parameters", [])
     parameters = {name: case[name] for name in names if not math.isnan(case[name])}
     is_formula = not case["exact"].startswith("{")
