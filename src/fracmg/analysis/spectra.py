@@ -22,8 +22,6 @@ from fracmg.support.limits import MAX_DENSE_UNKNOWNS, require_memory, require_si
 
 Betas = TypeVar("Betas", float, Array)
 
-_SUM_TOLERANCE = 1e-10  # relative, of a sum of singular values
-
 
 def symbol(beta: float, q: float, x: ArrayLike, theta: ArrayLike) -> Array:
     """The symbol f_β(x, θ) = p^β(θ) / (2^β Γ(1+β) g'(x)^(1-β)), with g(x) = x^q.
@@ -123,7 +121,8 @@ def asymmetry(beta: float, q: float, n: int) -> float:
         s(n), the trace norm of h^(1-β) (A - Aᵀ) divided by n.
     """
     matrix = _scaled_matrix(beta, q, n)
-    return float(_singular_values(matrix - matrix.T).mean())
+    skew = (matrix.T - matrix).T  # in Fortran's order, so that LAPACK needs no copy
+    return float(svdvals(skew, overwrite_a=True).mean())
 
 
 def critical_grading(beta: Betas) -> Betas:
@@ -142,19 +141,9 @@ def critical_grading(beta: Betas) -> Betas:
     return (2 - beta) / (1 - beta)
 
 
-def _singular_values(matrix: Array) -> Array:
-    """As the roots of the eigenvalues of MᵀM, in half the time, if their sum keeps its digits."""
-    if size := np.abs(matrix).max():
-        matrix = matrix / size
-    squares = np.abs(np.linalg.eigvalsh(matrix.T @ matrix))
-    roots = np.sqrt(squares)
-    doubt = np.sqrt(squares + np.finfo(float).eps * squares.max()) - roots
-    return size * (roots if doubt.sum() <= _SUM_TOLERANCE * roots.sum() else svdvals(matrix))
-
-
 def _scaled_matrix(beta: float, q: float, n: int) -> Array:
     beta, n = checks.fraction("beta", beta), checks.whole("n", n)
     require_size(n, MAX_DENSE_UNKNOWNS, "spectra")
-    require_memory(n, 40 * n**2)  # bytes: five matrices of doubles, with LAPACK's copies
+    require_memory(n, 32 * n**2)  # bytes: four matrices of doubles, with LAPACK's copies
     scale = np.full(n + 1, (n + 1) ** (beta - 1))
     return Scheme(Mesh.graded(n, q).widths, scale, beta, 0.5).toarray()

@@ -137,17 +137,20 @@ class DiffusionMultigrid:
     ) -> Outcome | None:
         """Add its estimated error to `guess` until that passes both tests of `solve`.
 
-        Each cycle thus corrects and checks at once, where GMRES takes one more to check. The
-        result is None if the corrections do not shrink quickly.
+        Each cycle thus corrects and checks at once, where GMRES takes one more to check. Once the
+        corrections are seen to shrink by a factor below s = `_STALLED`, those still to come sum to
+        at most s / (1 - s) of the last. The result is None if they do not shrink so quickly.
         """
         values, residuals = guess, [1.0]
         for _ in range(max_iterations):
             error = self._error_of(reduced_flux, values)
             cause, values = judged(values, error, size, tolerance).cause, values + error
             residuals.append(float(np.linalg.norm(error) / np.linalg.norm(values)))
-            if residuals[-1] <= tolerance and not cause:
+            shrinks = residuals[-1] < _STALLED * residuals[-2]
+            left = _STALLED / (1 - _STALLED) if shrinks and len(residuals) > 2 else 1
+            if left * residuals[-1] <= tolerance and not cause:
                 return Outcome(values, residuals)
-            if not residuals[-1] < _STALLED * residuals[-2]:
+            if not shrinks:
                 break
         return None
 

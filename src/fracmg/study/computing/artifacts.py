@@ -1,17 +1,21 @@
 """Artifacts on disk: .npz files of plain arrays, with a JSON header and a format version."""
 
+import io
 import json
 import math
 import os
 import secrets
 from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any, NamedTuple
+from zipfile import ZipFile
 
 import numpy as np
 
 FORMAT_VERSION = 3
 _ZIP_END, _ZIP_END_SIZE = b"PK\x05\x06", 22
+_NPY_START = 10  # bytes of a .npy file, of which the last two give the length of its layout
 
 Header = dict[str, Any]  # stored as JSON; docs/format.md lists the keys
 
@@ -67,10 +71,11 @@ def _unspelled(value: Header) -> Header | float:
 
 def read_artifact(path: Path, *, arrays: bool = True) -> Artifact:
     try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-            facts = json.loads(stored["header"].tobytes(), object_hook=_unspelled)
-            names = [name for name in stored.files if arrays and name != "header"]
-            artifact = Artifact(facts, {name: stored[name] for name in names})
+        with ZipFile(path) as archive:
+            names = archive.namelist() if arrays else ["header.npy"]
+            stored = {name.removesuffix(".npy"): _array(archive, name) for name in names}
+        facts = json.loads(stored.pop("header").tobytes(), object_hook=_unspelled)
+        artifact = Artifact(facts, stored)
     except MemoryError:
         raise
     except Exception as error:  # zipfile and numpy raise a dozen kinds, by which byte is wrong
@@ -80,6 +85,24 @@ def read_artifact(path: Path, *, arrays: bool = True) -> Artifact:
         ) from None
     require_known_format(path, facts)
     return artifact
+
+
+def _array(archive: ZipFile, name: str) -> np.ndarray:
+    """As `numpy.load` reads it, which would spend most of a small array's time on its layout."""
+    with archive.open(name) as file:
+        start = file.read(_NPY_START)
+        shape, is_fortran, dtype = _layout(start + file.read(int.from_bytes(start[-2:], "little")))
+        return (
+            np.frombuffer(file.read(), dtype)
+            .reshape(shape, order="F" if is_fortran else "C")
+            .copy("A")
+        )
+
+
+@lru_cache(maxsize=1000)
+def _layout(preamble: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
+    np.lib.format.read_magic(stream := io.BytesIO(preamble))
+    return np.lib.format.read_array_header_1_0(stream)
 
 
 def require_known_format(path: Path, facts: Header) -> None:

@@ -25,7 +25,8 @@ from fracmg.problem.problems import AnyProblem, Problem, Problem2D
 from fracmg.solving.evolution import Evolution, Result, snapshots_of, solution_of, stored_flux
 from fracmg.solving.solution import meshes_of
 from fracmg.study.computing.artifacts import Artifact, Header
-from fracmg.study.computing.fingerprint import without_data
+from fracmg.study.computing.fingerprint import digest, without_data
+from fracmg.study.own_code.files import functions_in
 from fracmg.study.own_code.running import own_coefficient
 from fracmg.study.reading.fields import TWINS
 
@@ -33,6 +34,9 @@ _MESH_ARRAYS = ("x", "r", "widths", "cuts", "joints")
 _OF_THE_KERNEL = ("beta", "gamma", "beta_y", "gamma_y")
 _TABLE_COLUMNS = ("x", "values")
 _SUFFIXES, _FLUXES = ("", "_y"), ("midpoint_flux", "edge_flux")  # for a line, and a rectangle
+_PROBLEMS_KEPT = 64
+
+_problems: dict[str, AnyProblem] = {}  # by the digest of the spec
 
 
 def pack_mesh(mesh: Mesh) -> Artifact:
@@ -74,7 +78,18 @@ def unpack_system(artifact: Artifact, problem: AnyProblem, mesh: Mesh) -> System
 
 
 def problem_from(arguments: Header) -> AnyProblem:
-    """From a task's spec, in which a key for the y axis makes it a `Problem2D`."""
+    """From a task's spec. Many tasks share a problem, and its checks take longer than some."""
+    if any(functions_in(arguments)):  # which are at hand only within their task
+        return _new_problem(arguments)
+    if (key := digest(arguments)) not in _problems:
+        if len(_problems) >= _PROBLEMS_KEPT:
+            _problems.clear()
+        _problems[key] = _new_problem(arguments)
+    return _problems[key]
+
+
+def _new_problem(arguments: Header) -> AnyProblem:
+    """A key for the y axis makes it a `Problem2D`."""
     numbers = {name: arguments[name] for name in _OF_THE_KERNEL if name in arguments}
     for name, value in (arguments.get("parameters") or {}).items():
         numbers[name_in_formulas(name)] = value

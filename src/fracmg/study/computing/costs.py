@@ -61,7 +61,7 @@ def memory(task: Task) -> float:
     if task.stage == "fit":  # it checks its optimum with twice the cells along each axis
         n *= 4 if _is_planar(task) else 2
     if task.stage == "spectra":
-        return 2e8 + 40 * n**2
+        return 2e8 + 32 * n**2
     if _is_refused(task):
         return 0
     solver, times = task.spec.get("solver", "auto"), _times(task)
