@@ -1,6 +1,7 @@
 """How a study names own functions, what they are passed, and which keys they change."""
 
 import re
+from pathlib import Path
 
 import pytest
 
@@ -8,6 +9,7 @@ from fracmg import Mesh, Problem, solve
 from fracmg.study.computing.tasks import TaskGraph
 from fracmg.study.own_code.arguments import visible_parameters, with_numbers
 from fracmg.study.own_code.files import CodeFile, read_code
+from fracmg.study.own_code.reads import is_users
 from fracmg.study.reading.definition import restore_study
 
 CODE = """\
@@ -160,3 +162,18 @@ sweeps:
     solved = {"solution", "errors", "quantities"}
     assembled = solved | {"mesh", "system"}
     assert changed == [set(), solved, assembled, assembled | {"reference"}, {"errors"}]
+
+
+@pytest.mark.parametrize(
+    ("file", "folder", "counts"),
+    [
+        ("/data/shared/k.csv", "/work", True),
+        ("/dev/shm/mine/helper.py", "/dev/shm/mine", True),
+        ("/home/.cache/clone/helper.py", "/home/.cache/clone", True),
+        ("/home/.cache/matplotlib/fonts.json", "/home", False),
+        ("/work/.venv/lib/site-packages/pyamg.py", "/work", False),
+        ("/proc/meminfo", "/", False),
+    ],
+)
+def test_the_users_files_are_told_from_those_of_the_system(file, folder, counts):
+    assert is_users(Path(file), [Path(folder)]) == counts

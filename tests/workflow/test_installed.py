@@ -33,6 +33,9 @@ def test_an_installed_package_runs_the_paper_and_a_study(tmp_path, origin):
         script = f"import xarray; xarray.open_dataset('results/{example}/solutions.nc')['u'].load()"
         fracmg("-c", script, cwd=tmp_path, command=[programs / "python"])
         (tmp_path / "a.yaml").unlink()
+    if origin == "wheel":
+        for arguments in ("init --example compare a.yaml", "run a.yaml --code mine.py"):
+            fracmg(*arguments.split(), cwd=tmp_path, command=[programs / "fracmg"])
     (tmp_path / "Snakefile").write_text(blocks(ROOT / "docs" / "modules.md", "snakemake")[0])
     fracmg("--cores", 2, cwd=tmp_path, command=[programs / "snakemake"])
     assert float((tmp_path / "worst.txt").read_text()) > 0

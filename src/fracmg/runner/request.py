@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from fracmg.study.computing.cache import CACHE
 from fracmg.study.own_code.files import read_code
-from fracmg.study.own_code.reads import recorded_files
+from fracmg.study.own_code.records import recorded_files
 from fracmg.study.reading.definition import Study, load_study
 from fracmg.study.results.stored import PROVENANCE, origin_of
 

@@ -1,8 +1,6 @@
 """Files of own code, read as text: the names that they define, and their keys in the cache."""
 
 import ast
-import hashlib
-import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
@@ -10,7 +8,8 @@ from importlib.util import decode_source
 from pathlib import Path
 from typing import NamedTuple
 
-from fracmg.study.own_code.reads import changed_reads, records_of
+from fracmg.study.computing.fingerprint import digest
+from fracmg.study.own_code.records import changed_reads, records_of
 from fracmg.support import checks
 
 # A file's stem and one of its names, as in mine.ilu. A number such as 1.e3 is not one.
@@ -24,7 +23,7 @@ class CodeFile(NamedTuple):
     path: str
     text: str
     key: str  # a digest of the text, and of any change to the files that it has read
-    changed: dict[str, str]  # those files, with their digests now
+    changed: dict[str, str]  # those files, with their states now
 
     def statement(self, name: str) -> ast.stmt | None:
         """The last one at the top level that binds `name`."""
@@ -48,7 +47,7 @@ def read_code(paths: Iterable[Path], cache_folder: Path) -> dict[str, CodeFile]:
             raise ValueError(f"code: two files are called {path.name}; rename one")
         text = _source(path)
         changed = changed_reads(records_of(text, cache_folder), path.resolve().parent)
-        key = hashlib.sha256(json.dumps([text, changed]).encode()).hexdigest()[:24]
+        key = digest(text, changed)
         code[path.stem] = CodeFile(str(path.resolve()), text, key, changed)
     return code
 

@@ -1,112 +1,74 @@
 """The files that own code reads while it runs: local modules, shared libraries and data.
 
 No reading of the source can tell which these are, since code may change `sys.path` or build a name.
-So Python's audit hook watches the code run, and the cache keeps a record of each file with the
-digest that it had when it was first read. A file that differs from its record changes the code's
-key, and with it the key of every task that uses the code. A search such as `glob("*.csv")` counts
-as a file whose content is the list of its matches.
+So Python's audit hook watches the code run. The *state* of a file is a digest of its content. A
+search such as `glob("*.csv")` counts as a file whose content is the list of its matches.
 """
 
 import hashlib
-import json
 import os
 import sys
 import sysconfig
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from importlib.util import source_from_cache
 from pathlib import Path
 from typing import NamedTuple
 
 from fracmg.locations import PACKAGE
-from fracmg.study.computing.artifacts import write_atomically
+from fracmg.study.computing.fingerprint import digest
 
-_ABSENT = "absent"
-_OUTPUT = "output"  # of a file that the code writes itself, and so does not depend on
+ABSENT = "absent"
+OUTPUT = "output"  # of a file that the code writes itself, and so does not depend on
+_LIBRARIES = (*map(sysconfig.get_path, ("stdlib", "platstdlib")), str(PACKAGE))
 _SYSTEM = ("/dev", "/etc", "/lib", "/lib64", "/proc", "/run", "/sys", "/usr/lib", "/usr/share")
-_INSTALLED = (*_SYSTEM, *map(sysconfig.get_path, ("stdlib", "platstdlib")), str(PACKAGE))
-_INSTALLED_PARTS = {"site-packages", "dist-packages", ".cache", ".config"}
 _PATH_IN_EVENT = {"open": 0, "import": 1, "ctypes.dlopen": 0, "glob.glob": 0}  # among its arguments
 _BEFORE_A_PATTERN = {"pathlib.Path.glob": "", "pathlib.Path.rglob": "**"}
 _WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC  # "r+", numpy.memmap's default, may only read
 
-Reads = dict[Path, str]  # a digest for each file, or _ABSENT, or _OUTPUT
+Reads = dict[Path, str]  # the state of each file, or OUTPUT
 
 
 class _Watch(NamedTuple):
     reads: Reads
     writable: set[Path]  # those among them that were opened for both reading and writing
     began: float
+    folders: list[Path]  # of the code
 
 
 _watches: list[_Watch] = []
 _noting = threading.local()
 
 
-def is_users(path: Path) -> bool:
-    """Whether a file is the user's, and not part of the system, of Python or of a library."""
-    is_installed = any(map(path.is_relative_to, _INSTALLED))
-    return path.is_absolute() and not (is_installed or _INSTALLED_PARTS.intersection(path.parts))
+def is_users(path: Path, folders: Iterable[Path]) -> bool:
+    """Whether a file is the user's, and not part of Python, of a library or of the system.
+
+    The `folders` of the code are the user's even where the system's files are, as in /dev/shm.
+    """
+    if not path.is_absolute() or _is_within(path, _LIBRARIES, {"site-packages", "dist-packages"}):
+        return False
+    is_systems = partial(_is_within, roots=_SYSTEM, names={".cache", ".config"})
+    return not is_systems(path) or any(map(path.is_relative_to, filter(is_systems, folders)))
 
 
-def records_of(text: str, cache_folder: Path) -> Path:
-    """The folder with the records of the code that has this text."""
-    return cache_folder / ".reads" / _short_digest(text)
-
-
-def changed_reads(records: Path, folder: Path) -> dict[str, str]:
-    """The files that differ from their records, named from the code's `folder`, with digests."""
-    first = _first_digests(records)
-    now = {name: _digest(folder / name) for name in first}
-    return {name: digest for name, digest in now.items() if digest != first[name]}
-
-
-def recorded_files(text: str, cache_folder: Path, folder: Path) -> list[Path]:
-    """The files that the code with this text, in `folder`, is known to read."""
-    paths = (folder / name for name in _first_digests(records_of(text, cache_folder)))
-    return [path for path in paths if not _pattern_in(path)]
+def _is_within(path: Path, roots: Iterable[str], names: set[str]) -> bool:
+    return any(map(path.is_relative_to, roots)) or not names.isdisjoint(path.parts)
 
 
 @contextmanager
-def watching_reads() -> Iterator[Reads]:
+def watching_reads(folders: Iterable[Path]) -> Iterator[Reads]:
     """Collect the user's files that any thread opens within the block."""
     _install_hook()
-    _watches.append(watch := _Watch({}, set(), time.time()))
+    _watches.append(watch := _Watch({}, set(), time.time(), list(folders)))
     try:
         yield watch.reads
     finally:
         _watches.pop()
-        written = (path for path in watch.writable if _digest(path) != watch.reads[path])
-        watch.reads.update(dict.fromkeys(written, _OUTPUT))
-
-
-def record_reads(
-    reads: Reads, records: Path, folder: Path, changed: Mapping[str, str], scratch: Path
-) -> list[str]:
-    """Keep a record of each new file. Return those that were not as the run's plan saw them."""
-    edited = []
-    for path, digest in reads.items():
-        name = os.path.relpath(path, folder)
-        record = records / f"{_short_digest(name)}.json"
-        first = json.loads(record.read_bytes())[1] if record.exists() else None
-        if digest == _OUTPUT:  # most are temporary, and need no record
-            is_news = first != _OUTPUT and (first is not None or path.exists())
-        else:
-            is_news = first is None
-            is_fixed = first not in (None, _OUTPUT, _ABSENT) and not _pattern_in(path)
-            if is_fixed and digest != changed.get(name, first):
-                edited.append(name)
-        if is_news:
-            write_atomically(record, json.dumps([name, digest]).encode(), scratch)
-    return edited
-
-
-def _first_digests(records: Path) -> dict[str, str]:
-    pairs = sorted(json.loads(file.read_bytes()) for file in records.glob("*.json"))
-    return {name: digest for name, digest in pairs if digest != _OUTPUT}
+        written = (path for path in watch.writable if state_of(path) != watch.reads[path])
+        watch.reads.update(dict.fromkeys(written, OUTPUT))
 
 
 @cache
@@ -137,14 +99,14 @@ def _audit(event: str, arguments: tuple[str | bytes | int | None, ...]) -> None:
 def _note(name: str, flags: int) -> None:
     name = source_from_cache(name) if "__pycache__" in name else name
     # A link is not followed, so that pointing it elsewhere counts as a change.
-    path, (reads, writable, began) = Path(name).absolute(), _watches[-1]
+    path, (reads, writable, began, folders) = Path(name).absolute(), _watches[-1]
     path = path.parent.resolve() / path.name
-    if name.startswith("<") or not is_users(path) or path.is_dir():
+    if name.startswith("<") or not is_users(path, folders) or path.is_dir():
         return
     if flags & _WRITING:
-        reads[path] = _OUTPUT
+        reads[path] = OUTPUT
     elif path not in reads and not _is_new(path, began):
-        reads[path] = _digest(path)
+        reads[path] = state_of(path)
     if flags & os.O_RDWR and path in reads:
         writable.add(path)
 
@@ -154,20 +116,21 @@ def _is_new(path: Path, began: float) -> bool:
     return path.suffix != ".py" and path.exists() and began <= path.stat().st_mtime <= time.time()
 
 
-def _digest(path: Path) -> str:
+def state_of(path: Path) -> str:
+    """A digest of the file or of the search's matches, or else ABSENT."""
     try:
-        if pattern := _pattern_in(path):
+        if pattern := pattern_in(path):
             folder = path.parents[len(Path(pattern).parts) - 1]
             matches = sorted(str(match.relative_to(folder)) for match in folder.glob(pattern))
-            return _short_digest(json.dumps(matches))
+            return digest(matches)
         status = path.stat()
         stamp = status.st_ino, status.st_ctime_ns, status.st_size
-        return _content_digest(path, stamp) if path.is_file() else _ABSENT
+        return _content_digest(path, stamp) if path.is_file() else ABSENT
     except (OSError, ValueError):
-        return _ABSENT
+        return ABSENT
 
 
-def _pattern_in(path: Path) -> str:
+def pattern_in(path: Path) -> str:
     """The part of a search below its last real folder; nothing if it is the path of a file."""
     if path.exists():
         return ""
@@ -177,9 +140,6 @@ def _pattern_in(path: Path) -> str:
 
 @cache
 def _content_digest(path: Path, stamp: tuple[int, int, int]) -> str:
+    """Computed once for each `stamp`, since code may open a large file at every call."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:24]
-
-
-def _short_digest(text: str) -> str:
-    return hashlib.sha256(os.fsencode(text)).hexdigest()[:24]

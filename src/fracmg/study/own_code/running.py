@@ -14,7 +14,8 @@ import numpy as np
 
 from fracmg.study.own_code.arguments import names_taken, visible_parameters, with_numbers
 from fracmg.study.own_code.files import Code
-from fracmg.study.own_code.reads import is_users, record_reads, records_of, watching_reads
+from fracmg.study.own_code.reads import is_users, watching_reads
+from fracmg.study.own_code.records import record_reads, records_of
 
 Frame = tuple[str, int, str]  # a file, a line and the function there
 _FRAMES_SHOWN = 3
@@ -37,7 +38,7 @@ def running(names: list[str], code: Code, cache_folder: Path, scratch: Path) -> 
     files = {stem: code[stem] for stem in (name.partition(".")[0] for name in names)}
     folders = {stem: Path(file.path).parent for stem, file in files.items()}
     try:
-        with watching_reads() as reads, chdir(next(iter(folders.values()))):
+        with watching_reads(folders.values()) as reads, chdir(next(iter(folders.values()))):
             for name in names:
                 _functions[name] = _loaded(name, code)
             yield
@@ -73,17 +74,21 @@ def numbers_taken(name: str, numbers: Collection[str]) -> list[str]:
 
 def place_of(frames: Iterable[Frame], names: Iterable[str], code: Code) -> str:
     """The user's among `frames`, the innermost first, or else where the functions are defined."""
-    paths = {file.path for file in code.values()}
     own = [
         f"{Path(file).name}, line {line}, in {function}"
         for file, line, function in frames
-        if file in paths or is_users(Path(file))
+        if _is_own(file, code)
     ]
     if len(own := list(dict.fromkeys(own))) > _FRAMES_SHOWN:
         own = [*own[: _FRAMES_SHOWN - 1], own[-1]]
     parts = (name.split(".") for name in names)
     defined = (f"with {stem}.{name} from {code[stem].place(name)}" for stem, name in parts)
     return "; ".join(own or defined)
+
+
+def _is_own(file: str, code: Code) -> bool:
+    paths = [Path(each.path) for each in code.values()]
+    return Path(file) in paths or is_users(Path(file), [path.parent for path in paths])
 
 
 def _stand_in(field: str, name: str, *places: np.ndarray) -> np.ndarray:
@@ -117,14 +122,14 @@ def _module(stem: str, path: str, text: str) -> ModuleType:
 
 def _described(error: BaseException, names: list[str], code: Code) -> str:
     """The fault with its place. One of the user's that caused one of ours counts in its place."""
-    faults, paths = [error], {file.path for file in code.values()}
+    faults = [error]
     while (cause := faults[-1].__cause__) and cause not in faults:
         faults.append(cause)
     for fault in faults:
         frames = [
             (f.filename, f.lineno or 0, f.name) for f in traceback.extract_tb(fault.__traceback__)
         ]
-        if any(file in paths or is_users(Path(file)) for file, _, _ in frames):
+        if any(_is_own(file, code) for file, _, _ in frames):
             said = ": ".join(filter(None, [type(fault).__name__, str(fault)]))
             before = "" if fault is error else f"{error}, after "
             return f"{before}{said} ({place_of(reversed(frames), names, code)})"
