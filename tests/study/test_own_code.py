@@ -167,11 +167,11 @@ sweeps:
 @pytest.mark.parametrize(
     ("file", "folder", "counts"),
     [
-        ("/data/shared/k.csv", "/work", True),
+        ("/data/site/k.csv", "/project", True),
         ("/dev/shm/mine/helper.py", "/dev/shm/mine", True),
         ("/home/.cache/clone/helper.py", "/home/.cache/clone", True),
         ("/home/.cache/matplotlib/fonts.json", "/home", False),
-        ("/work/.venv/lib/site-packages/pyamg.py", "/work", False),
+        ("/project/.venv/lib/site-packages/pyamg.py", "/project", False),
         ("/proc/meminfo", "/", False),
     ],
 )
