@@ -34,8 +34,7 @@ Solver = str | OwnSolver
 
 
 class Method(NamedTuple):
-    """The defaults and limits of a solver."""
-
+    run: Callable[[System, float, int], Outcome]  # for pure diffusion
     tolerance: float
     max_unknowns: int
     memory: Callable[[int], float]  # bytes beyond the system's, for n unknowns
@@ -51,21 +50,15 @@ class Settings(NamedTuple):
 
 
 METHODS = {
-    "auto": Method(TOLERANCE, MAX_UNKNOWNS, lambda n: MULTIGRID_BYTES * n),
-    "pgmres": Method(_PAPERS_TOLERANCE, MAX_UNKNOWNS, lambda n: 2500 * n),
-    "pfcgs": Method(_PAPERS_TOLERANCE, MAX_UNKNOWNS, lambda n: 1200 * n),
-    "direct": Method(TOLERANCE, MAX_DENSE_UNKNOWNS, lambda n: 16 * n**2),
-}
-_OF_PURE_DIFFUSION = {
-    "auto": solve_auto,
-    "pgmres": solve_pgmres,
-    "pfcgs": solve_pfcgs,
-    "direct": solve_direct,
+    "auto": Method(solve_auto, TOLERANCE, MAX_UNKNOWNS, lambda n: MULTIGRID_BYTES * n),
+    "pgmres": Method(solve_pgmres, _PAPERS_TOLERANCE, MAX_UNKNOWNS, lambda n: 2500 * n),
+    "pfcgs": Method(solve_pfcgs, _PAPERS_TOLERANCE, MAX_UNKNOWNS, lambda n: 1200 * n),
+    "direct": Method(solve_direct, TOLERANCE, MAX_DENSE_UNKNOWNS, lambda n: 16 * n**2),
 }
 
 
 def method_for(solver: Solver) -> Method:
-    """A user's own solver, or its name in a study, races on the terms of P-GMRES."""
+    """A user's own solver, or its name in a study, takes the defaults and limits of P-GMRES."""
     return METHODS.get(solver if isinstance(solver, str) else "", METHODS["pgmres"])
 
 
@@ -114,7 +107,7 @@ def solve_system(
     threads = nullcontext() if direct and system.mesh.n > DENSE_UP_TO else serial_blas()
     with threads, np.errstate(all="ignore"):  # an overflow ends as a cause, not as a warning
         if system.equation.is_pure_diffusion:
-            outcome, (left, right) = _OF_PURE_DIFFUSION[solver](system, *limits), system.end_values
+            outcome, (left, right) = METHODS[solver].run(system, *limits), system.end_values
             outcome = outcome._replace(values=np.concatenate([[left], outcome.values, [right]]))
         else:
             # Less a constant, u has no background that would take the digits of its range.

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from fracmg.study.computing.costs import memory, seconds
 from fracmg.study.computing.tasks import STAGES, Task
+from fracmg.study.own_code.files import stem_of
 
 _LONGEST_LOCAL_SECONDS = 60
-_WORTH_A_PROCESS_SECONDS = 1
+WORTH_A_PROCESS_SECONDS = 1
 _TASKS_PER_BATCH = 5000  # on average; a job holds their descriptions in memory
 _BATCHES_PER_CORE = 4  # of a long stage, at whose end a core then idles only briefly
 _BASE_MEMORY = 600e6
@@ -35,7 +36,7 @@ def make_batches(tasks: list[Task], cores: int, batch_seconds: float | None) -> 
     home: dict[str, str] = {}
     kinds: dict[tuple[str, tuple[str, ...]], list[Task]] = {}
     for task in tasks:
-        code = tuple(sorted({name.partition(".")[0] for name in task.functions}))
+        code = tuple(sorted(set(map(stem_of, task.functions))))
         kinds.setdefault((task.stage, code), []).append(task)
     numbers = {stage: itertools.count(1) for stage in STAGES}
     for stage, code in sorted(kinds, key=lambda kind: list(STAGES).index(kind[0])):
@@ -44,8 +45,8 @@ def make_batches(tasks: list[Task], cores: int, batch_seconds: float | None) -> 
         count = math.ceil(total / (batch_seconds or _LONGEST_LOCAL_SECONDS))
         count = max(count, math.ceil(len(members) / _TASKS_PER_BATCH))
         if not batch_seconds:
-            count = max(count, min(cores, math.ceil(total / _WORTH_A_PROCESS_SECONDS)))
-            rounds = int(total / (cores * _WORTH_A_PROCESS_SECONDS)) if cores > 1 else 0
+            count = max(count, min(cores, math.ceil(total / WORTH_A_PROCESS_SECONDS)))
+            rounds = int(total / (cores * WORTH_A_PROCESS_SECONDS)) if cores > 1 else 0
             count = max(count, cores * min(rounds, _BATCHES_PER_CORE))
         for group in _balance(members, min(count, len(members))):
             number = next(numbers[stage])

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fracmg.study.computing.fingerprint import digest
+from fracmg.study.results.stored import RESULTS
 
 
 class Upstream:
@@ -47,7 +48,7 @@ def is_module(workflow: Any) -> bool:
 
 def require_no_prefix(workflow: Any, out: Path) -> None:
     """A prefix would move the files that Snakemake expects, but not those that fracmg writes."""
-    inside = f"{out / 'results.csv'}"
+    inside = str(out / RESULTS)
     if workflow.modifier.path_modifier.replace_prefix(inside, "output") != inside:
         raise ValueError(
             "a module of fracmg takes no `prefix` or `replace_prefix`; choose its folder with the "

@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
-from fracmg.runner.batching import Batch, make_batches
+from fracmg.runner.batching import WORTH_A_PROCESS_SECONDS, Batch, make_batches
 from fracmg.study.computing.artifacts import write_atomically
 from fracmg.study.computing.cache import CACHE, forget_failure, is_cached
 from fracmg.study.computing.costs import seconds
@@ -26,8 +26,7 @@ from fracmg.study.results.stored import result_rows
 # `fracmg run` plans once to see if there is anything to do, and the Snakefile plans again.
 _graph_of = cache(TaskGraph)
 _STEP_SECONDS = 1.5
-# Below both, the imports of a second worker would take longer than the work that it takes over.
-_FEW_CASES, _A_PROCESS_SECONDS = 50, 1
+_FEW_CASES = 50  # whose report takes less time than the imports of a second worker
 _SAVED = "plan.json"
 
 
@@ -75,7 +74,7 @@ class Plan:
         if missing:
             stages = Counter(task.stage for task in missing)
             summary += f" ({', '.join(f'{stage} {count}' for stage, count in stages.items())})"
-        is_small = total <= _FEW_CASES and sum(map(seconds, missing)) < _A_PROCESS_SECONDS
+        is_small = total <= _FEW_CASES and sum(map(seconds, missing)) < WORTH_A_PROCESS_SECONDS
         cores = 1 if is_small else cores
         batches = make_batches(list(missing), cores, batch_seconds)
         return cls(

@@ -30,10 +30,10 @@ class Request(NamedTuple):
         if key not in _studies:
             for path in self.code:
                 await_file(path)
-            for file in read_code(self.code, self.out / CACHE).values():
+            code = read_code(self.code, self.out / CACHE)
+            for file in code.values():
                 for path in recorded_files(file.text, self.out / CACHE, Path(file.path).parent):
                     await_file(path)
-            code = read_code(self.code, self.out / CACHE)
             _studies[key] = load_study(self.location, code, await_file)
         return _studies[key]
 

@@ -14,7 +14,7 @@ from fracmg.meshing.default import default_unknowns
 from fracmg.meshing.mesh import capped_grading, grading_for
 from fracmg.study.computing.artifacts import Header
 from fracmg.study.computing.fingerprint import digest, fingerprint
-from fracmg.study.own_code.files import functions_in
+from fracmg.study.own_code.files import functions_in, stem_of
 from fracmg.study.reading.definition import Study
 from fracmg.study.reading.fields import (
     FIELDS,
@@ -132,7 +132,7 @@ class TaskGraph:
             # A solution is measured with the coefficients of its problem.
             measured = needs["solution"].spec["problem"] if "solution" in needs else {}
             if names := sorted({*functions_in(spec), *functions_in(measured)}):
-                keys = [self._code[name.partition(".")[0]].key for name in names]
+                keys = [self._code[stem_of(name)].key for name in names]
                 spec = spec | {"functions": names, "code": keys}
         key = digest(stage, fingerprint(STAGES[stage].layer), spec, inputs)
         return self.tasks.setdefault(key, Task(key, stage, spec, needs))

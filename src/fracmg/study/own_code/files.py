@@ -59,6 +59,11 @@ def stored_code(stored: Mapping[str, Mapping[str, str]]) -> Code:
     }
 
 
+def stem_of(name: str) -> str:
+    """That of the file of a function such as mine.ilu."""
+    return name.partition(".")[0]
+
+
 def file_of(name: str, code: Code) -> CodeFile:
     """The file that defines a function such as mine.ilu, if the user has allowed it to run."""
     stem, function = name.split(".")

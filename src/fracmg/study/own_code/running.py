@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from fracmg.study.own_code.arguments import names_taken, visible_parameters, with_numbers
-from fracmg.study.own_code.files import Code
+from fracmg.study.own_code.files import Code, stem_of
 from fracmg.study.own_code.reads import is_users, watching_reads
 from fracmg.study.own_code.records import record_reads, records_of
 
@@ -35,7 +35,7 @@ def running(names: list[str], code: Code, cache_folder: Path, scratch: Path) -> 
     if not names:
         yield
         return
-    files = {stem: code[stem] for stem in (name.partition(".")[0] for name in names)}
+    files = {stem: code[stem] for stem in map(stem_of, names)}
     folders = {stem: Path(file.path).parent for stem, file in files.items()}
     try:
         with watching_reads(folders.values()) as reads, chdir(next(iter(folders.values()))):

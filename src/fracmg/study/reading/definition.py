@@ -14,7 +14,7 @@ from fracmg.files.text import Reader, read_text, reader_in, source_name
 from fracmg.files.yaml_file import parse_yaml
 from fracmg.fitting.residuals import KINDS
 from fracmg.locations import CONFIG, STUDIES
-from fracmg.study.own_code.files import Code, file_of
+from fracmg.study.own_code.files import Code, file_of, stem_of
 from fracmg.study.reading.axes import NUMBER_SCHEMA, Schema, axis_schema, require_few
 from fracmg.study.reading.case_table import read_cases, require_note, warn_of_idle_notes
 from fracmg.study.reading.cases import AxisReader, Group, count_cases, expand, require_sound_tables
@@ -202,7 +202,7 @@ def _parse(source: str, text: str, read_table: Reader, code: Code) -> Study:
                 f"fit: its column {column} has the name of another; rename that"
             )
     _check_arguments(reader, code)
-    stems = {name.partition(".")[0] for name in reader.functions}
+    stems = set(map(stem_of, reader.functions))
     return Study(
         name=name,
         title=parts["title"].text("title") if "title" in parts else name,
